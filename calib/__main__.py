@@ -1,0 +1,3 @@
+from calib.cli.app import main
+
+main()

@@ -1,0 +1,1 @@
+"""The command line. Importing it loads no heavy library: commands import what they need when they run."""

@@ -1,0 +1,71 @@
+"""The `calib` command: gathers the commands, and turns errors into one message and an exit status."""
+
+import pkgutil
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from calib.cli import commands
+from calib.cli.output import show_error, show_warning
+from calib.errors import CalibWarning, DeviceError, InputError, MeasurementError
+from drivers.errors import DriverInputError
+
+BAD_INPUT, DEVICE_FAULT, INTERRUPTED = 2, 3, 130
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"calib {version('spectral-calib')}")
+        raise typer.Exit
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+    @app.callback()
+    def calib(
+        version: Annotated[
+            bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+        ] = False,
+    ) -> None:
+        """Measure a camera or scanner, design its filters, and prove them on fresh captures. Try `calib demo`."""
+
+    for module in pkgutil.iter_modules(commands.__path__):
+        import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line and return its exit status."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", CalibWarning)
+        warnings.showwarning = lambda message, *_, **__: show_warning(str(message))
+        try:
+            build_app()(list(arguments), prog_name="calib")
+        except SystemExit as stop:
+            return stop.code if isinstance(stop.code, int) else 0
+        except (InputError, MeasurementError, DriverInputError) as error:
+            show_error(str(error))
+            return BAD_INPUT
+        except DeviceError as error:
+            show_error(str(error))
+            return DEVICE_FAULT
+        except OSError as error:
+            show_error(f"{error.filename}: {error.strerror}." if error.filename else str(error))
+            return BAD_INPUT
+        except KeyboardInterrupt:
+            return INTERRUPTED
+    return 0
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # A legacy code page has no Δ or ν.
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,29 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead of a table.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace output files that already exist.")]
+Grid = Annotated[
+    str | None,
+    Option(metavar="START:STOP:STEP", help="Working wavelengths in nm. Default: the inputs' common range, every 5 nm."),
+]
+Formula = Annotated[str, Option(metavar="1976|2000", help="Colour-difference formula.")]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the result as PNG, SVG or PDF.")]
+Save = Annotated[Path | None, Option(metavar="FILE.json", help="Save the design for `calib validate`.")]
+Bench = Annotated[Path, Option(metavar="FILE.toml", help="The bench file.")]
+Session = Annotated[Path, Option(metavar="DIR", help="The session folder.")]
+Noise = Annotated[
+    Path | None,
+    Option(metavar="SESSION|FILE.json", help="Measured noise: a session, or the JSON of `calib noise`."),
+]
+BudgetE = Annotated[
+    float | None,
+    Option(help="Exposure budget: electrons per pixel from the unfiltered white, in the strongest channel."),
+]
+BudgetS = Annotated[
+    float | None, Option(help="Exposure budget in seconds, under the light of the --noise measurement.")
+]

@@ -1,0 +1,80 @@
+"""What commands print: results on standard output; progress, warnings and errors on standard error."""
+
+import json
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, is_dataclass
+from pathlib import Path
+from typing import Any
+
+from calib.progress import Progress
+
+
+def print_json(result: Mapping[str, Any]) -> None:
+    """Print exactly one JSON object. Dataclasses, arrays and paths are converted; NaN is refused."""
+    print(json.dumps(result, default=_plain, allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value) and not isinstance(value, type):
+        return asdict(value)
+    return str(value) if isinstance(value, Path) else value.tolist()
+
+
+def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a table whose first column is text and whose others align right. Users' names stay text."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 200)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    for index, column in enumerate(columns):
+        table.add_column(column, justify="right" if index else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(str(cell) for cell in row))
+    console.print(title, style="bold", soft_wrap=True)
+    console.print(table)
+    console.print()
+
+
+def show_warning(message: str) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def show_error(message: str) -> None:
+    print(f"Error: {message}", file=sys.stderr)
+
+
+@contextmanager
+def progress_bars() -> Iterator[Progress]:
+    """A progress callback: bars with a time estimate on a terminal, and a line per task elsewhere."""
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    bars = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(elapsed_when_finished=True),
+        console=console,
+        redirect_stdout=False,
+    )
+    tasks: dict[str, progress.TaskID] = {}
+
+    def report(task: str, done: float, total: float) -> None:
+        if task not in tasks:
+            tasks[task] = bars.add_task(task, total=total)
+            if console.is_terminal:
+                bars.start()
+            else:
+                print(f"{task} ...", file=sys.stderr, flush=True)
+        bars.update(tasks[task], completed=done, total=total)
+
+    try:
+        yield report
+    finally:
+        if console.is_terminal:
+            bars.stop()

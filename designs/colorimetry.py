@@ -1,0 +1,87 @@
+"""The CIE 1931 observer, CIELAB and colour differences (CIE 15:2018)."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Literal
+
+import numpy as np
+
+from designs.errors import InputError
+from designs.resampling import resample
+from designs.spectra import Array, Spectra
+
+Formula = Literal["1976", "2000"]
+LAB_KNEE = (6 / 29) ** 3
+
+
+@cache
+def _observer_table() -> Spectra:
+    import colour
+
+    table = colour.MSDS_CMFS["CIE 1931 2 Degree Standard Observer"]
+    return Spectra(table.wavelengths, table.values, ("x", "y", "z"), "sensitivity", "CIE 1931 observer", tabulated=True)
+
+
+def observer(wavelength_nm: Array) -> Array:
+    """The colour-matching functions, shape (N, 3); zero beyond their table, 360-830 nm."""
+    return resample(_observer_table(), wavelength_nm, outside="zero").values
+
+
+def band_widths(wavelength_nm: Array) -> Array:
+    """The width in nm that each sample stands for in a sum; all equal on an even grid."""
+    return np.asarray(np.gradient(wavelength_nm))
+
+
+def xyz_weights(wavelength_nm: Array, light: Array) -> Array:
+    """Shape (N, 3), such that `reflectances.T @ weights` is XYZ and the perfect white has Y = 1."""
+    weights = observer(wavelength_nm) * (light * band_widths(wavelength_nm))[:, None]
+    white = weights.sum(axis=0)
+    if not (white > 0).all():
+        raise InputError(
+            f"A light has no X, Y or Z within {wavelength_nm[0]:g}-{wavelength_nm[-1]:g} nm, so colours under it have "
+            "no white to refer to. Use a broader light or a wider grid."
+        )
+    return np.asarray(weights / white[1])
+
+
+def xyz_to_lab(xyz: Array, white_xyz: Array) -> Array:
+    """CIELAB of shape (..., 3). The linear segment continues below zero, where noise and corrections can lead."""
+    ratio = xyz / white_xyz
+    f = np.where(ratio > LAB_KNEE, np.cbrt(ratio), ratio * (841 / 108) + 4 / 29)
+    return np.stack([116 * f[..., 1] - 16, 500 * (f[..., 0] - f[..., 1]), 200 * (f[..., 1] - f[..., 2])], axis=-1)
+
+
+def as_formula(formula: str | int) -> Formula:
+    """A colour-difference formula from the user's word for it."""
+    if str(formula) not in ("1976", "2000"):
+        raise InputError(f"Unknown colour-difference formula {formula!r}; use 1976 or 2000.")
+    return "1976" if str(formula) == "1976" else "2000"
+
+
+def delta_e(lab: Array, reference_lab: Array, formula: Formula = "1976") -> Array:
+    """Colour differences between arrays of shape (..., 3), which broadcast."""
+    if formula == "1976":
+        return np.asarray(np.linalg.norm(lab - reference_lab, axis=-1))
+    import colour
+
+    return np.asarray(colour.difference.delta_E_CIE2000(*np.broadcast_arrays(reference_lab, lab)))
+
+
+@dataclass(frozen=True)
+class DeltaE:
+    """Statistics of colour differences over a sample set."""
+
+    formula: Formula
+    mean: float
+    median: float
+    p90: float
+    p95: float
+    p99: float
+    max: float
+
+
+def summarise(errors: Array, formula: Formula) -> DeltaE:
+    """Statistics of errors of shape (samples,) or (lights, samples): taken per light, then averaged."""
+    per_light = np.atleast_2d(errors)
+    percentiles = np.percentile(per_light, [50, 90, 95, 99, 100], axis=1).mean(axis=1)
+    return DeltaE(formula, float(per_light.mean()), *(float(value) for value in percentiles))

@@ -1,0 +1,1 @@
+"""Sensor noise: how it is measured, and what it costs a design."""

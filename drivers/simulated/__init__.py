@@ -1,0 +1,1 @@
+"""A simulated optical bench, and the devices that stand on it."""
