@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import matplotlib.rcsetup
 from matplotlib.figure import Figure
 
 from calib.errors import InputError
