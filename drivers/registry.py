@@ -2,13 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import BaseModel, ConfigDict
 
 from drivers.errors import DriverInputError
 from drivers.protocols import Clock, Device, Kind, SpectrumReading
+
+ENTRY_POINT_GROUP = "calib.drivers"
+KINDS: tuple[Kind, ...] = get_args(Kind)
+
+# Written like the entry points of other packages, and like them imported only when wanted.
+_BUILT_IN = {
+    **{f"{kind}.manual": f"drivers.manual:{kind.upper()}" for kind in KINDS},
+}
 
 
 class Options(BaseModel):
@@ -49,8 +58,49 @@ class Driver:
     open: Callable[[Any, Context], Device]
 
 
+def driver_names(kind: Kind) -> list[str]:
+    """The names that a bench file may give for a kind of device: ours, then those of installed packages."""
+    return ["simulated", *_entry_points(kind)]
+
+
 def find_driver(kind: Kind, name: str) -> Driver:
     """The driver that a bench file names."""
     if name == "simulated":
         return Driver(kind, name, "On the simulated bench", Options, lambda _, context: context.simulated(kind))
-    raise DriverInputError(f"no {kind} driver is named {name!r}; use one of: simulated")
+    offers = _entry_points(kind).get(name)
+    if offers is None:
+        elsewhere = [other for other in KINDS if name in _entry_points(other)]
+        hint = f" (that is a {elsewhere[0]} driver)" if elsewhere else ""
+        raise DriverInputError(f"no {kind} driver is named {name!r}{hint}; use one of: {', '.join(driver_names(kind))}")
+    if len(offers) > 1:
+        rivals = " and ".join(offer.value for offer in offers)
+        raise DriverInputError(f"the {kind} driver {name!r} is offered by {rivals}; uninstall all but one")
+    return _load(offers[0], kind, name)
+
+
+def _entry_points(kind: Kind) -> dict[str, list[EntryPoint]]:
+    """What is on offer under each name. A package cannot take the name of a built-in driver."""
+    ours = [EntryPoint(name, value, ENTRY_POINT_GROUP) for name, value in _BUILT_IN.items()]
+    theirs = [point for point in entry_points(group=ENTRY_POINT_GROUP) if point.name not in _BUILT_IN]
+    offers: dict[str, list[EntryPoint]] = {}
+    for point in ours + sorted(theirs, key=lambda point: (point.name, point.value)):
+        its_kind, _, name = point.name.partition(".")
+        if its_kind == kind and name != "simulated":
+            offers.setdefault(name, []).append(point)
+    return offers
+
+
+def _load(point: EntryPoint, kind: Kind, name: str) -> Driver:
+    try:
+        driver = point.load()
+    except Exception as error:  # Another package's import can fail in any way.
+        raise DriverInputError(
+            f"the {kind} driver {name!r} cannot be loaded from {point.value} ({type(error).__name__}: {error}); "
+            "reinstall or update the package that provides it"
+        ) from error
+    if not isinstance(driver, Driver) or (driver.kind, driver.name) != (kind, name):
+        raise DriverInputError(
+            f"{point.value} is not a Driver of kind {kind!r} named {name!r}, as its entry point {point.name!r} says; "
+            "report this to the author of that package"
+        )
+    return driver

@@ -1,0 +1,1 @@
+"""Cameras: tethered, or reached through their files."""

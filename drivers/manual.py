@@ -1,0 +1,212 @@
+"""A stand-in for each kind of device, worked by hand. None asks for a state that it is already in."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import Field, PositiveFloat, field_validator, model_validator
+
+from drivers.cameras.dial import DialCamera, DialOptions
+from drivers.errors import DriverInputError
+from drivers.limits import require_slot, require_within
+from drivers.prompts import Operator
+from drivers.protocols import Capture, Identity, SpectrumReading, Target
+from drivers.registry import Context, Driver, Options
+
+_STAGING: dict[Target, str] = {
+    "dark": "Cap the camera's lens",
+    "white": "Uncap the lens, and put the plain white before camera and radiometer so that it fills the frame",
+    "chart": "Uncap the lens, and put the chart before the camera, where the plain white goes",
+    "monochromator": "Uncap the lens, and aim camera and radiometer at the monochromator's exit port",
+}
+_LARGEST_MISS_NM = 5.0
+
+
+class ManualOptions(Options):
+    """What to record as the device's identity, since it cannot be asked."""
+
+    model: str = "worked by hand"
+    serial: str = ""
+
+
+class _Manual:
+    def __init__(self, kind: str, options: ManualOptions, context: Context) -> None:
+        self._identity = Identity("manual", options.model, options.serial)
+        self._operator = Operator(f"The manual {kind}", context)
+
+    def identity(self) -> Identity:
+        return self._identity
+
+    def close(self) -> None:
+        """Nothing is held open, and a prompt would hold up the exit after Ctrl-C."""
+
+
+class ManualCameraOptions(ManualOptions, DialOptions):
+    pass
+
+
+class ManualCamera(_Manual, DialCamera):
+    def __init__(self, options: ManualCameraOptions, context: Context) -> None:
+        _Manual.__init__(self, "camera", options, context)
+        DialCamera.__init__(self, options, self._operator)
+
+    def capture(self, folder: Path) -> Capture:
+        path = self._operator.request_file("Take a raw frame, then type the path of its file:", Path)
+        return Capture(path, self._exposure_s, {"shutter": self._mark})
+
+
+class ManualRadiometer(_Manual):
+    def __init__(self, options: ManualOptions, context: Context) -> None:
+        super().__init__("radiometer", options, context)
+        self._read_spectrum = context.read_spectrum
+
+    def measure(self) -> SpectrumReading:
+        return self._operator.request_file(
+            "Measure the spectrum, save it in absolute units (not normalised), then type the path of its file:",
+            self._read,
+        )
+
+    def _read(self, path: Path) -> SpectrumReading:
+        reading = self._read_spectrum(path)
+        return replace(reading, settings={**reading.settings, "file": path.name})
+
+
+class ManualWheel(_Manual):
+    def __init__(self, options: ManualOptions, context: Context) -> None:
+        super().__init__("wheel", options, context)
+        if not context.slots:
+            raise DriverInputError('The manual wheel needs the names of its filters, as in slots = ["open", "W47"].')
+        self._slots = context.slots
+        self._slot: int | None = None
+
+    def slot_count(self) -> int:
+        return len(self._slots)
+
+    def position(self) -> int:
+        if self._slot is None:
+            choices = ", ".join(f"{slot} {name}" for slot, name in enumerate(self._slots, 1))
+            self._slot = self._operator.request(f"Which filter is in the beam ({choices})?", self._understand)
+        return self._slot
+
+    def _understand(self, answer: str) -> int:
+        for choices in ([str(slot + 1) for slot in range(len(self._slots))], list(self._slots)):
+            if answer in choices:
+                return choices.index(answer) + 1
+        raise ValueError(f"{answer!r} is not one of the slots")
+
+    def move_to(self, slot: int) -> int:
+        require_slot(self._operator.device, slot, len(self._slots))
+        if slot != self._slot:
+            self._slot = None
+            name = self._slots[slot - 1]
+            self._operator.instruct(
+                "Take every filter out of the beam" if name == "open" else f"Put {name} in the beam, on its own"
+            )
+            self._slot = slot
+        return slot
+
+
+class ManualMonochromatorOptions(ManualOptions):
+    range_nm: tuple[PositiveFloat, PositiveFloat] = (380.0, 780.0)
+
+    @model_validator(mode="after")
+    def _ascends(self) -> Self:
+        if self.range_nm[0] >= self.range_nm[1]:
+            raise ValueError("range_nm must be [shortest, longest]")
+        return self
+
+
+class ManualMonochromator(_Manual):
+    def __init__(self, options: ManualMonochromatorOptions, context: Context) -> None:
+        super().__init__("monochromator", options, context)
+        self._range_nm = options.range_nm
+        self._asked_and_reached_nm: tuple[float, float] | None = None
+        self._is_open: bool | None = None
+
+    def range_nm(self) -> tuple[float, float]:
+        return self._range_nm
+
+    def tune(self, wavelength_nm: float) -> float:
+        require_within(self._operator.device, wavelength_nm, self._range_nm, "nm")
+
+        def understand(answer: str) -> float:
+            try:
+                reached_nm = float(answer.removesuffix("nm").replace(",", ".")) if answer else wavelength_nm
+            except ValueError:
+                raise ValueError(f"{answer!r} is not a wavelength in nm") from None
+            if not abs(reached_nm - wavelength_nm) <= _LARGEST_MISS_NM:
+                raise ValueError(f"{answer} is more than {_LARGEST_MISS_NM:g} nm from the wavelength wanted")
+            return reached_nm
+
+        if self._asked_and_reached_nm is None or wavelength_nm not in self._asked_and_reached_nm:
+            self._asked_and_reached_nm = None
+            reached_nm = self._operator.request(
+                f"Set the monochromator to {wavelength_nm:g} nm, with the right order-sorting filter, "
+                "then press Enter (or type the wavelength that it shows):",
+                understand,
+            )
+            self._asked_and_reached_nm = (wavelength_nm, reached_nm)
+        return self._asked_and_reached_nm[1]
+
+    def set_shutter(self, is_open: bool) -> None:
+        if is_open != self._is_open:
+            self._is_open = None
+            self._operator.instruct(f"{'Open' if is_open else 'Close'} the monochromator's shutter")
+            self._is_open = is_open
+
+
+class ManualLampOptions(ManualOptions):
+    sources: tuple[Annotated[str, Field(min_length=1)], ...] = Field(("lamp",), min_length=1)
+
+    @field_validator("sources")
+    @classmethod
+    def _distinct(cls, sources: tuple[str, ...]) -> tuple[str, ...]:
+        if len(set(sources)) < len(sources):
+            raise ValueError("each source needs its own name")
+        return sources
+
+
+class ManualLamp(_Manual):
+    def __init__(self, options: ManualLampOptions, context: Context) -> None:
+        super().__init__("lamp", options, context)
+        self._sources = options.sources
+        self._done: str | None = None
+
+    def sources(self) -> tuple[str, ...]:
+        return self._sources
+
+    def switch(self, source: str | None) -> None:
+        if source is None:
+            instruction = "Switch off or cover every light"
+        elif source in self._sources:
+            instruction = f"Switch on {source!r} and no other light, and let it settle"
+        else:
+            raise DriverInputError(f"The manual lamp has no source {source!r}; it has {', '.join(self._sources)}.")
+        if instruction != self._done:
+            self._done = None
+            self._operator.instruct(instruction)
+            self._done = instruction
+
+
+class ManualStage(_Manual):
+    def __init__(self, options: ManualOptions, context: Context) -> None:
+        super().__init__("stage", options, context)
+        self._target: Target | None = None
+
+    def present(self, target: Target) -> None:
+        if target not in _STAGING:
+            raise DriverInputError(f"The manual stage has no target {target!r}; it has {', '.join(_STAGING)}.")
+        if target != self._target:
+            self._target = None
+            self._operator.instruct(_STAGING[target])
+            self._target = target
+
+
+CAMERA = Driver("camera", "manual", "You take each frame and name its file", ManualCameraOptions, ManualCamera)
+RADIOMETER = Driver("radiometer", "manual", "You save each spectrum and name its file", ManualOptions, ManualRadiometer)
+WHEEL = Driver("wheel", "manual", "You fit each filter", ManualOptions, ManualWheel)
+MONOCHROMATOR = Driver(
+    "monochromator", "manual", "You set each wavelength", ManualMonochromatorOptions, ManualMonochromator
+)
+LAMP = Driver("lamp", "manual", "You switch the lights", ManualLampOptions, ManualLamp)
+STAGE = Driver("stage", "manual", "You place each target", ManualOptions, ManualStage)
