@@ -1,0 +1,1 @@
+"""The bench file, and connecting the devices that it names."""

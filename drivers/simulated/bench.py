@@ -1,0 +1,156 @@
+"""The simulated devices, each a view of one shared light path."""
+
+from pathlib import Path
+
+import numpy as np
+
+from drivers.errors import DriverInputError
+from drivers.frames.dng import write_dng
+from drivers.protocols import Capture, Device, Identity, Kind, SpectrumReading, Target
+from drivers.simulated.optics import Optics
+from drivers.simulated.parts import AXIS_NM, Parts, bell
+
+
+class _Simulated:
+    model: str
+
+    def __init__(self, optics: Optics) -> None:
+        self._optics = optics
+
+    def identity(self) -> Identity:
+        return Identity("simulated", self.model, serial=f"seed-{self._optics.physics.seed}", simulated=True)
+
+    def close(self) -> None:
+        """Nothing is held."""
+
+    def _require(self, setting: str, value: float, low: float, high: float) -> None:
+        if not low <= value <= high:
+            raise DriverInputError(f"{self.model}: {setting} {value:g} is outside its range, {low:g} to {high:g}.")
+
+
+class SimulatedRadiometer(_Simulated):
+    model = "Simulated spectroradiometer"
+    _SHOT_NOISE, _FLOOR = 1e-3, 1e-4  # Of the highest sample: the instrument ranges itself.
+
+    def __init__(self, optics: Optics) -> None:
+        super().__init__(optics)
+        self._wavelength_nm = np.arange(380.0, 781.0)
+        centres_nm = self._wavelength_nm[:, None] + optics.radiometer_offset_nm
+        slits = bell(centres_nm, optics.physics.radiometer_bandwidth_nm)
+        self._response = slits / slits.sum(axis=1, keepdims=True) * optics.radiometer_gain
+
+    def measure(self) -> SpectrumReading:
+        optics = self._optics
+        values = self._response @ optics.radiance()
+        peak = max(values.max(), 1e-7)
+        noise = np.sqrt(self._SHOT_NOISE**2 * values * peak + (self._FLOOR * peak) ** 2)
+        optics.clock.sleep(2.0)
+        return SpectrumReading(self._wavelength_nm.copy(), optics.rng.normal(values, noise))
+
+
+class SimulatedWheel(_Simulated):
+    model = "Simulated filter wheel"
+
+    def slot_count(self) -> int:
+        return len(self._optics.filters)
+
+    def position(self) -> int:
+        return self._optics.slot
+
+    def move_to(self, slot: int) -> int:
+        self._require("slot", slot, 1, self.slot_count())
+        self._optics.slot = slot
+        self._optics.clock.sleep(1.0)
+        return slot
+
+
+class SimulatedMonochromator(_Simulated):
+    model = "Simulated monochromator"
+
+    def range_nm(self) -> tuple[float, float]:
+        return float(AXIS_NM[0]), float(AXIS_NM[-1])
+
+    def tune(self, wavelength_nm: float) -> float:
+        self._require("wavelength", wavelength_nm, *self.range_nm())
+        self._optics.wavelength_nm = wavelength_nm
+        self._optics.clock.sleep(0.5)
+        return wavelength_nm
+
+    def set_shutter(self, is_open: bool) -> None:
+        self._optics.shutter_open = is_open
+
+    def close(self) -> None:
+        self.set_shutter(False)
+
+
+class SimulatedLamp(_Simulated):
+    model = "Simulated lamp"
+
+    def sources(self) -> tuple[str, ...]:
+        return tuple(self._optics.sources)
+
+    def switch(self, source: str | None) -> None:
+        if source is not None and source not in self.sources():
+            raise DriverInputError(f"{self.model} has no source {source!r}; it has: {', '.join(self.sources())}.")
+        self._optics.source = source
+
+
+class SimulatedStage(_Simulated):
+    model = "Simulated stage"
+
+    def present(self, target: Target) -> None:
+        self._optics.target = target
+        self._optics.clock.sleep(3.0)
+
+
+class SimulatedCamera(_Simulated):
+    model = "Simulated camera"
+
+    def __init__(self, optics: Optics) -> None:
+        super().__init__(optics)
+        self._exposure_s = 0.01
+        self._frames = 0
+
+    def exposure_range_s(self) -> tuple[float, float]:
+        return 1e-5, 30.0
+
+    def set_exposure(self, exposure_s: float) -> float:
+        self._require("exposure time", exposure_s, *self.exposure_range_s())
+        self._exposure_s = round(exposure_s, 6)
+        return self._exposure_s
+
+    def capture(self, folder: Path) -> Capture:
+        optics, sensor = self._optics, self._optics.sensor
+        self._frames += 1
+        path = folder / f"simulated-{self._frames:05d}.dng"
+        write_dng(
+            path,
+            sensor.expose(optics.photocurrent_e_per_s(), self._exposure_s, optics.rng),
+            pattern=sensor.pattern,
+            black_level=sensor.black_level,
+            white_level=sensor.white_level,
+            exposure_s=self._exposure_s,
+            model=self.model,
+            simulated=True,
+        )
+        optics.clock.sleep(self._exposure_s + 1.0)
+        return Capture(path, self._exposure_s)
+
+
+class SimulatedBench:
+    """One device of each kind. `optics` is the hidden truth, for tests and studies alone."""
+
+    def __init__(self, parts: Parts, stream: int = 0) -> None:
+        optics = self.optics = Optics(parts, stream)
+        self.clock = optics.clock
+        self._devices: dict[Kind, Device] = {
+            "camera": SimulatedCamera(optics),
+            "radiometer": SimulatedRadiometer(optics),
+            "wheel": SimulatedWheel(optics),
+            "monochromator": SimulatedMonochromator(optics),
+            "lamp": SimulatedLamp(optics),
+            "stage": SimulatedStage(optics),
+        }
+
+    def device(self, kind: Kind) -> Device:
+        return self._devices[kind]

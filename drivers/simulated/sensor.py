@@ -1,0 +1,58 @@
+"""From light at each pixel to digital numbers."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import PchipInterpolator
+
+from drivers.errors import DriverInputError
+from drivers.simulated.parts import AXIS_NM, Array, Curves, Physics, bell
+from drivers.simulated.scene import HEIGHT, WIDTH
+
+_PEAK_E_PER_S = 6e6
+"""Electrons per second for 1 W/(sr m2) at the wavelength of peak sensitivity."""
+_FADE_NM = 10.0
+_INFRARED_LEAK = 0.015
+
+
+class Sensor:
+    """A linear sensor after EMVA 1288, behind a lens that vignettes."""
+
+    def __init__(self, camera: Curves, physics: Physics, rng: np.random.Generator) -> None:
+        self._physics = physics
+        self.sensitivity = _PEAK_E_PER_S * _sensitivity(camera, physics)
+        self.pattern = "RGGB" if physics.sensor == "bayer" else None
+        self.white_level = 2**physics.bits - 1
+        self.black_level = 2**physics.bits // 32
+        self.gain_dn_per_e = (self.white_level - self.black_level) / physics.full_well_e
+        y, x = np.mgrid[:HEIGHT, :WIDTH]
+        self.channel = y % 2 + x % 2 if self.pattern else np.zeros_like(x)
+        off_axis = ((x - WIDTH / 2) ** 2 + (y - HEIGHT / 2) ** 2) / ((WIDTH / 2) ** 2 + (HEIGHT / 2) ** 2)
+        self.shading = (1 - physics.vignetting * off_axis) * rng.normal(1, physics.prnu, size=x.shape)
+        self._offset_e = rng.normal(0, physics.dsnu_e, size=x.shape)
+
+    def expose(self, rate_e_per_s: Array, exposure_s: float, rng: np.random.Generator) -> NDArray[np.uint16]:
+        """One frame, given each pixel's photocurrent before vignetting."""
+        physics = self._physics
+        mean_e = (rate_e_per_s * self.shading + physics.dark_current_e_per_s) * exposure_s
+        charge_e = rng.poisson(np.clip(mean_e, 0, 4 * physics.full_well_e))
+        read_e = charge_e + rng.normal(self._offset_e, physics.read_noise_e)
+        digital = np.rint(read_e * self.gain_dn_per_e + self.black_level)
+        return np.asarray(np.clip(digital, 0, self.white_level), dtype=np.uint16)
+
+
+def _sensitivity(camera: Curves, physics: Physics) -> Array:
+    """Smooth curves through the tabulated points, fading to nothing just beyond them, with a peak of 1."""
+    values = np.maximum(camera.values, 0)
+    if physics.sensor == "monochrome":
+        values = values.sum(axis=1, keepdims=True)
+    elif values.shape[1] != 3:
+        raise DriverInputError(f"a simulated Bayer sensor needs 3 channels, but the camera has {values.shape[1]}")
+    nodes_nm = np.r_[camera.wavelength_nm[0] - _FADE_NM, camera.wavelength_nm, camera.wavelength_nm[-1] + _FADE_NM]
+    through = PchipInterpolator(nodes_nm, np.pad(values, ((1, 1), (0, 0))))
+    curves = np.maximum(through(np.clip(AXIS_NM, nodes_nm[0], nodes_nm[-1])), 0)
+    if not (curves.max(axis=0) > 0).all():
+        raise DriverInputError("a channel of the simulated camera has no sensitivity between 350 and 1100 nm")
+    curves /= curves.max()
+    if physics.fault == "ir-leak":
+        curves += _INFRARED_LEAK * (bell(880.0, 160.0) * (AXIS_NM > 790))[:, None]
+    return np.asarray(curves)
