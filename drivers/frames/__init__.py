@@ -1,0 +1,1 @@
+"""Image files as the samples that the sensor recorded."""

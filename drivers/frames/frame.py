@@ -1,0 +1,148 @@
+"""A decoded image, and the samples of any part of it. Nothing here demosaics."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.errors import DriverInputError
+
+Array = NDArray[np.float64]
+Box = tuple[float, float, float, float]
+"""Left, top, right and bottom, as fractions of the frame."""
+
+WHOLE: Box = (0.0, 0.0, 1.0, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Pixels:
+    """The samples within an area, in an order that depends on the geometry alone.
+
+    Attributes:
+        values: Per channel, the samples minus the stated black level. Negative values are kept.
+        clipped: Per channel, the fraction of samples at the white level.
+        full_scale: The white level minus the black level.
+    """
+
+    values: tuple[Array, ...]
+    clipped: Array
+    full_scale: float
+
+
+class Plane(NamedTuple):
+    """The samples of one position in the colour filter's tile: a view of the frame, with the pixels it stands on."""
+
+    channel: int
+    samples: NDArray[Any]
+    black_level: float
+    rows: range
+    columns: range
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """An image as stored: not rotated, scaled, balanced or demosaiced.
+
+    Attributes:
+        path: The file.
+        data: Shape (H, W) for a mosaic, else (H, W, C). Of a raw file, the visible area.
+        channels: The channels' names. A mosaic's greens are one channel; a monochrome image has "Y".
+        layout: For a mosaic, the channel of each position in the tile that repeats from the top left; else None.
+        black_level: Of the layout's shape for a mosaic, else (C,).
+        white_level: The top of the scale.
+        clip_level: Where samples count as clipped: the white level, or lower if they pile up there.
+        exposure_s: As the file states it.
+        iso: As the file states it.
+        linear: Whether the values are taken to be proportional to light.
+        encoding: Why they are, or are not, as a phrase for messages.
+        simulated: Whether the simulated bench made it.
+    """
+
+    path: Path
+    data: NDArray[Any]
+    channels: tuple[str, ...]
+    layout: NDArray[np.intp] | None
+    black_level: Array
+    white_level: float
+    clip_level: float
+    exposure_s: float | None = None
+    iso: float | None = None
+    linear: bool = True
+    encoding: str = "it is a raw file"
+    simulated: bool = False
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """Width and height in pixels."""
+        return self.data.shape[1], self.data.shape[0]
+
+    @property
+    def full_scale(self) -> float:
+        return self.white_level - float(self.black_level.mean())
+
+    def planes(self, box: Box = WHOLE) -> list[Plane]:
+        """The evenly spaced grids of samples that make up a box."""
+        left, top, right, bottom = box
+        if not (0 <= left < right <= 1 and 0 <= top < bottom <= 1):
+            raise DriverInputError(
+                f"The region {left:g},{top:g},{right:g},{bottom:g} is not left,top,right,bottom as fractions of the "
+                "frame, such as 0.4,0.4,0.6,0.6."
+            )
+        width, height = self.size
+        rows, columns = (
+            range(round(top * height), round(bottom * height)),
+            range(round(left * width), round(right * width)),
+        )
+        return list(self._planes(rows, columns))
+
+    def region(self, box: Box = WHOLE) -> Pixels:
+        """The samples within a box."""
+        return self._pool([(plane, plane.samples.ravel()) for plane in self.planes(box)])
+
+    def polygon(self, corners: Array) -> Pixels:
+        """The samples within a convex outline of shape (K, 2), as x and y; the first pixel's centre is (0, 0)."""
+        width, height = self.size
+        (left, top), (right, bottom) = corners.min(axis=0), corners.max(axis=0)
+        rows = range(max(math.ceil(top), 0), min(math.floor(bottom) + 1, height))
+        columns = range(max(math.ceil(left), 0), min(math.floor(right) + 1, width))
+        sides = np.roll(corners, -1, axis=0) - corners
+        sides *= np.sign(sides[0, 0] * sides[1, 1] - sides[0, 1] * sides[1, 0])  # Either direction of travel.
+        chosen = []
+        for plane in self._planes(rows, columns):
+            y, x = (np.arange(axis.start, axis.stop, axis.step) for axis in (plane.rows, plane.columns))
+            inside = np.ones(plane.samples.shape, dtype=bool)
+            for (x0, y0), (dx, dy) in zip(corners, sides, strict=True):
+                inside &= (dx * (y - y0))[:, None] >= dy * (x - x0)
+            chosen.append((plane, plane.samples[inside]))
+        return self._pool(chosen)
+
+    def _planes(self, rows: range, columns: range) -> Iterator[Plane]:
+        if self.layout is None:
+            window = self.data[rows.start : max(rows.stop, 0), columns.start : max(columns.stop, 0)]
+            for channel, black_level in enumerate(self.black_level):
+                yield Plane(channel, window[..., channel], float(black_level), rows, columns)
+            return
+        down, across = self.layout.shape
+        for row, column in np.ndindex(down, across):
+            y, x = rows[(row - rows.start) % down :: down], columns[(column - columns.start) % across :: across]
+            samples = self.data[y.start : max(y.stop, 0) : down, x.start : max(x.stop, 0) : across]
+            yield Plane(int(self.layout[row, column]), samples, float(self.black_level[row, column]), y, x)
+
+    def _pool(self, chosen: Sequence[tuple[Plane, NDArray[Any]]]) -> Pixels:
+        values, clipped = [], []
+        for channel, name in enumerate(self.channels):
+            parts = [(plane.black_level, samples) for plane, samples in chosen if plane.channel == channel]
+            count = sum(samples.size for _, samples in parts)
+            if count == 0:
+                raise DriverInputError(f"{self.path}: the area to be measured holds no {name} sample; enlarge it.")
+            pooled, start = np.empty(count), 0
+            for black_level, samples in parts:
+                np.subtract(samples, black_level, out=pooled[start : start + samples.size], dtype=np.float64)
+                start += samples.size
+            values.append(pooled)
+            clipped.append(sum(np.count_nonzero(samples >= self.clip_level) for _, samples in parts) / count)
+        return Pixels(tuple(values), np.array(clipped), self.full_scale)

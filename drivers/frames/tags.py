@@ -1,0 +1,68 @@
+"""What the tags of a TIFF, or of a raw file built on one, say about the capture."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from drivers.frames.dng import SIMULATED_MARK
+from drivers.frames.frame import Array
+
+_RATIONAL_TYPES = (5, 10)
+
+
+@contextmanager
+def open_tiff(path: Path) -> Iterator[tifffile.TiffFile]:
+    """Open a TIFF without tifffile's log of the oddities that makers' files are full of."""
+    log = logging.getLogger("tifffile")
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        with tifffile.TiffFile(path) as file:
+            yield file
+    finally:
+        log.disabled = was_disabled
+
+
+def read_tags(path: Path) -> dict[str, Any]:
+    """The tags of the first directory, its EXIF and the full-size image, by name. Empty for other kinds of file."""
+    try:
+        with open_tiff(path) as file:
+            return tags_of(file.pages.first)
+    except Exception:  # Tags only add to what LibRaw reads, and damaged ones fail in any number of ways.
+        return {}
+
+
+def tags_of(page: Any) -> dict[str, Any]:
+    """A directory's tags by name, with rationals as arrays of numbers."""
+    full_size = [child for child in page.pages or () if child.subfiletype == 0]
+    tags: dict[str, Any] = {}
+    for tag in (tag for directory in (page, *full_size[:1]) for tag in directory.tags):
+        if tag.name == "ExifTag" and isinstance(tag.value, dict):
+            tags |= {name: _ratios(value) if name == "ExposureTime" else value for name, value in tag.value.items()}
+        else:
+            tags[tag.name] = _ratios(tag.value) if tag.dtype in _RATIONAL_TYPES else tag.value
+    return tags
+
+
+def _ratios(pairs: Any) -> Array:
+    terms = np.ravel(pairs).astype(np.float64)
+    if terms.size % 2:
+        return terms
+    return np.asarray(np.divide(terms[::2], terms[1::2], out=np.zeros(terms.size // 2), where=terms[1::2] != 0))
+
+
+def positive(value: Any) -> float | None:
+    """A tag's first number. Files write zero for what they do not know."""
+    try:
+        number = float(np.ravel(value)[0])
+    except (TypeError, ValueError, IndexError):
+        return None
+    return number if 0 < number < np.inf else None
+
+
+def is_simulated(tags: Mapping[str, Any]) -> bool:
+    return SIMULATED_MARK in str(tags.get("Software", ""))
