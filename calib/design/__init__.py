@@ -1,0 +1,1 @@
+"""Evaluating and designing filters, from the spectra that a user names."""

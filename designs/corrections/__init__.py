@@ -1,0 +1,1 @@
+"""Corrections: maps from device responses to XYZ."""

@@ -1,0 +1,1 @@
+"""Sets of filters for a scanner, one per channel."""

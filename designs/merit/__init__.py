@@ -1,0 +1,1 @@
+"""Figures of merit: how well a set of channels measures colour."""

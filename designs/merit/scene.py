@@ -1,0 +1,80 @@
+"""The samples and lights that colour errors are taken over."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from designs.colorimetry import band_widths, observer, xyz_weights
+from designs.merit.differences import lab_with_slope
+from designs.spectra import Array
+
+Indices = NDArray[np.intp] | slice
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """S samples at N wavelengths, captured and viewed in L ways, each with a correction of its own.
+
+    Attributes:
+        reflectances: Shape (N, S).
+        lighting: Shape (L, N): what multiplies a channel's curve in each capture, band widths included.
+        xyz_weights: Shape (L, 3, N): what gives the true XYZ, with Y = 1 for the white.
+        names: What to call each of the L lights.
+    """
+
+    reflectances: Array
+    lighting: Array
+    xyz_weights: Array
+    names: tuple[str, ...]
+
+    @classmethod
+    def for_camera(
+        cls, wavelength_nm: Array, reflectances: Array, lights: Array, names: tuple[str, ...], target: Array | None
+    ) -> Self:
+        """Captured under each of `lights` (N, L), scaled to equal Y, and viewed under the same or under `target`."""
+        viewing = np.stack([xyz_weights(wavelength_nm, light).T for light in lights.T])
+        power = lights.T * band_widths(wavelength_nm)
+        lighting = power / (power @ observer(wavelength_nm)[:, 1:2])
+        if target is not None:
+            viewing = np.repeat(xyz_weights(wavelength_nm, target).T[None], len(names), axis=0)
+        return cls(reflectances, lighting, viewing, names)
+
+    @classmethod
+    def for_scanner(cls, wavelength_nm: Array, reflectances: Array, lights: Array, names: tuple[str, ...]) -> Self:
+        """Captured once, through channels that include the lamp, and viewed under each of `lights` (N, L)."""
+        widths = band_widths(wavelength_nm)
+        viewed = cls.for_camera(wavelength_nm, reflectances, lights, names, None)
+        return replace(viewed, lighting=np.tile(widths / widths.mean(), (len(names), 1)))
+
+    @property
+    def samples(self) -> int:
+        return int(self.reflectances.shape[1])
+
+    @cached_property
+    def relative_xyz(self) -> Array:
+        """Shape (L, 3, S): the true XYZ divided by the white's."""
+        return np.asarray((self.xyz_weights / self.xyz_weights.sum(axis=2, keepdims=True)) @ self.reflectances)
+
+    @cached_property
+    def lab(self) -> Array:
+        """Shape (L, 3, S)."""
+        return np.stack([lab_with_slope(colours)[0] for colours in self.relative_xyz])
+
+    def with_samples(self, chosen: Indices) -> Self:
+        return replace(self, reflectances=np.ascontiguousarray(self.reflectances[:, chosen]))
+
+    def with_lights(self, chosen: Indices) -> Self:
+        names = tuple(self.names[index] for index in np.arange(len(self.names))[chosen])
+        return replace(self, lighting=self.lighting[chosen], xyz_weights=self.xyz_weights[chosen], names=names)
+
+    def thinned(self, samples: int, lights: int) -> Self:
+        """At most so many samples and lights, evenly spread: a cheap stand-in for a first search."""
+        return self.with_samples(_spread(self.samples, samples)).with_lights(_spread(len(self.names), lights))
+
+
+def _spread(available: int, wanted: int) -> NDArray[np.intp]:
+    count = min(available, wanted)
+    return ((np.arange(count) + 0.5) * available / count).astype(np.intp)

@@ -1,0 +1,90 @@
+"""The colour error of a set of channels with any correction: the figure that every result reports."""
+
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+from numpy.typing import NDArray
+
+from designs.colorimetry import Formula, delta_e, xyz_to_lab
+from designs.corrections.fit import Correction, fit_correction
+from designs.errors import InputError
+from designs.merit.noise import Noise, normal_draws
+from designs.merit.scene import Scene
+from designs.spectra import Array
+
+_NOISY_PIXELS = 100_000
+"""Simulated in all; the mean error is then good to about 0.2%."""
+_NOISY_PIXELS_PER_LIGHT = 4000
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """Colour differences, and one correction per light.
+
+    Attributes:
+        errors: Shape (lights, samples), of responses without noise: what the mean of a large patch would show.
+        pixel_errors: Shape (lights, repeats × samples), of single noisy pixels; `errors` again if there is no noise.
+    """
+
+    errors: Array
+    pixel_errors: Array
+    corrections: tuple[Correction, ...]
+
+
+def score(
+    weights: Array,
+    scene: Scene,
+    *,
+    correction: str,
+    formula: Formula,
+    training: Array | None = None,
+    noise: Noise | None = None,
+    rng: np.random.Generator,
+) -> Score:
+    """Fit a correction for each light and take the error of each sample.
+
+    Args:
+        weights: Shape (L, C, N), such that `weights @ reflectances` are the responses.
+        training: Shape (N, T): the reflectances to fit to, if not the scene's own.
+        noise: In the responses' units. The corrections allow for it.
+    """
+    fitted_to = scene.reflectances if training is None else training
+    pixels = max(_NOISY_PIXELS // len(weights), _NOISY_PIXELS_PER_LIGHT)
+    errors, pixel_errors, corrections = [], [], []
+    for name, channels, viewing in zip(scene.names, weights, scene.xyz_weights, strict=True):
+        white, white_xyz = white_responses(channels, name), viewing.sum(axis=1)
+        known = channels @ fitted_to
+        variance = None if noise is None else noise.variance(known).mean(axis=1) / white**2
+        fit = fit_correction(
+            correction, known.T / white, (viewing @ fitted_to).T, white_xyz, noise_variance=variance, formula=formula
+        )
+        responses = known if training is None else channels @ scene.reflectances
+        reference = xyz_to_lab((viewing @ scene.reflectances).T, white_xyz)
+        errors.append(delta_e(xyz_to_lab(fit.apply(responses.T / white), white_xyz), reference, formula))
+        if noise is not None:
+            draws = normal_draws(rng, ceil(pixels / scene.samples), *responses.shape)
+            noisy = (responses + np.sqrt(noise.variance(responses)) * draws).mT / white
+            pixel_errors.append(delta_e(xyz_to_lab(fit.apply(noisy), white_xyz), reference, formula).ravel())
+        corrections.append(fit)
+    return Score(np.array(errors), np.array(pixel_errors or errors), tuple(corrections))
+
+
+def white_responses(channels: Array, light: str) -> Array:
+    """Shape (C,), from weights (C, N); refuses a channel that cannot be white-balanced."""
+    white = channels.sum(axis=1)
+    dead = np.abs(white) <= 1e-12 * np.abs(channels).sum(axis=1)
+    if dead.any():
+        raise InputError(
+            f"Channel {np.argmax(dead) + 1} of {white.size} gives no response to white under {light}, within the "
+            "working grid. Leave it out with FILE#NAME,NAME, or check the filter and the --grid."
+        )
+    return np.asarray(white)
+
+
+def split_folds(samples: int, folds: int, rng: np.random.Generator) -> list[tuple[NDArray[np.intp], NDArray[np.intp]]]:
+    """For each fold of a random partition, the samples to fit to and those held out."""
+    if not 2 <= folds <= samples:
+        raise InputError(f"Cross-validation needs from 2 to {samples} folds (the number of samples), not {folds}.")
+    fold = rng.permutation(samples) % folds
+    return [(np.flatnonzero(fold != index), np.flatnonzero(fold == index)) for index in range(folds)]

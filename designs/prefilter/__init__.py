@@ -1,0 +1,1 @@
+"""One filter in front of all the channels of a camera."""

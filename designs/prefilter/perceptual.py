@@ -1,0 +1,123 @@
+"""The filter with the least mean ΔE, allowing if asked for noise and for uncertain curves."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+
+from designs.colorimetry import Formula
+from designs.merit.noise import Noise, electron_gains, normal_draws
+from designs.merit.objective import ColourError
+from designs.merit.scene import Scene
+from designs.noise.budget import ExposureBudget
+from designs.prefilter.least_squares import LeastSquares
+from designs.prefilter.limits import Limits, Solution
+from designs.prefilter.perturbation import Fabrication, MadeFilters, draw_cameras, smooth_noise
+from designs.spectra import Array
+
+_UNCERTAIN_CAPTURES = 200
+_NOISY_PIXELS = 30_000
+_SCOUT_SAMPLES, _SCOUT_LIGHTS, _SCOUT_CAPTURES = 500, 8, 24
+_RANDOM_STARTS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """What the error of a filter is averaged over, besides samples and lights.
+
+    Attributes:
+        camera: Shape (N, C).
+        budget: Photon and dark noise at this exposure.
+        fabrication: Errors in the filter, and with them errors in the camera's curves.
+        uncertainty: Shape (N, C): the standard uncertainties of those curves, if they were measured.
+    """
+
+    wavelength_nm: Array
+    camera: Array
+    formula: Formula = "1976"
+    budget: ExposureBudget | None = None
+    fabrication: Fabrication | None = None
+    uncertainty: Array | None = None
+
+
+class ExpectedError:
+    """Mean ΔE as a function of the filter, with its gradient. The random draws are fixed, so it is smooth.
+
+    Each light is captured a few times, every time by another copy of the camera and filter and with other noise, and
+    every capture has its own least-squares matrix.
+    """
+
+    def __init__(
+        self, scene: Scene, conditions: Conditions, rng: np.random.Generator, captures: int = _UNCERTAIN_CAPTURES
+    ) -> None:
+        self._budget = budget = conditions.budget
+        wavelength_nm, camera, lights = conditions.wavelength_nm, conditions.camera, len(scene.names)
+        wanted = 1 if conditions.fabrication is None else captures
+        if budget is not None:
+            wanted = max(wanted, min(captures, ceil(_NOISY_PIXELS / scene.samples)))
+        light = np.arange(lights * ceil(wanted / lights)) % lights
+        cameras, self._made = camera.T, None
+        if conditions.fabrication is not None:
+            cameras = draw_cameras(wavelength_nm, camera, conditions.uncertainty, light.size, rng)
+            self._made = MadeFilters.draw(wavelength_nm, conditions.fabrication, light.size, rng)
+        self._bare = scene.lighting[light, None, :] * cameras
+        noise, draws = None, None
+        if budget is not None:
+            noise, draws = Noise.of(budget), normal_draws(rng, light.size, camera.shape[1], scene.samples)
+        self._error = ColourError(scene, light, conditions.formula, noise=noise, draws=draws)
+
+    def __call__(self, transmittance: Array) -> tuple[float, Array]:
+        made = transmittance if self._made is None else self._made(transmittance)
+        weights = self._bare * made[..., None, :]
+        if self._budget is None:
+            errors, gradient = self._error(weights)
+        else:
+            errors, gradient = self._in_electrons(weights, self._budget)
+        by_made = np.sum(gradient * self._bare, axis=1) / errors.size
+        return float(errors.mean()), by_made.sum(axis=0) if self._made is None else self._made.pull_back(by_made)
+
+    def _in_electrons(self, weights: Array, budget: ExposureBudget) -> tuple[Array, Array]:
+        """Where saturation cuts a shot short, a brighter filter shortens it further; the gradient allows for that."""
+        bare_white, white = self._bare.sum(axis=2), weights.sum(axis=2)
+        gains = electron_gains(budget, bare_white, white)
+        errors, gradient = self._error(weights * gains[:, None, None])
+        gradient *= gains[:, None, None]
+        cut_short = np.flatnonzero(gains * bare_white.max(axis=1) < budget.white_e * (1 - 1e-12))
+        by_strongest = np.sum(gradient * weights, axis=(1, 2)) / white.max(axis=1)
+        gradient[cut_short, white.argmax(axis=1)[cut_short]] -= by_strongest[cut_short, None]
+        return errors, gradient
+
+
+def random_starts(wavelength_nm: Array, rng: np.random.Generator) -> list[Array]:
+    return list(np.exp(0.7 * smooth_noise(wavelength_nm, 60.0, (_RANDOM_STARTS,), rng)))
+
+
+def perceptual_filter(
+    scene: Scene,
+    conditions: Conditions,
+    limits: Limits,
+    rng: np.random.Generator,
+    *,
+    extra_starts: Sequence[Array] = (),
+    on_step: Callable[[float], None] = lambda done: None,
+) -> Solution:
+    """Scout a few starts on a thinned scene, then take the best to its optimum on the whole one.
+
+    The first start is the least-squares optimum, which nearly always lies in the best basin.
+    """
+    flat = np.ones(len(conditions.camera))
+    if limits.only_flat:
+        return Solution(flat, True)
+    error = ExpectedError(scene, conditions, rng)
+    scout = ExpectedError(scene.thinned(_SCOUT_SAMPLES, _SCOUT_LIGHTS), conditions, rng, _SCOUT_CAPTURES)
+    least_squares = limits.minimise(LeastSquares.of_scene(conditions.camera, scene), flat).transmittance
+    starts = [least_squares, flat, *random_starts(conditions.wavelength_nm, rng)]
+    candidates = [least_squares, flat, *extra_starts]
+    for index, start in enumerate(starts):
+        on_step(0.5 * index / len(starts))
+        candidates.append(limits.minimise(scout, start, tolerance=1e-5, steps=200).transmittance)
+    on_step(0.5)
+    solution = limits.minimise(error, min(candidates, key=lambda candidate: error(candidate)[0]))
+    on_step(1.0)
+    return solution

@@ -1,0 +1,83 @@
+"""How the real camera may differ from its curves, and the made filter from its design."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from designs.errors import InputError
+from designs.resampling import interpolation_matrix
+from designs.spectra import Array
+
+CAMERA_SHIFT_NM, CAMERA_GAIN, CAMERA_OFFSET = 2.0, 0.03, 0.01
+"""Standard deviations when nothing was measured: of wavelength, of each value, and as a share of the channel's peak."""
+CAMERA_NODES_NM = 10.0
+RIPPLE_NODES_NM = 30.0
+RIPPLE_PEDESTAL = 0.1
+"""Ripple is in proportion to transmittance plus this, because no maker holds a dark band to a share of its value."""
+
+
+@dataclass(frozen=True)
+class Fabrication:
+    """Standard deviations of the errors in making a filter.
+
+    Attributes:
+        shift_nm: Of the whole curve along the wavelength axis.
+        ripple: Of a smooth error in transmittance, as a share of the transmittance plus 0.1.
+    """
+
+    shift_nm: float = 1.0
+    ripple: float = 0.01
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.shift_nm <= 20:
+            raise InputError(f"The fabrication shift must be from 0 to 20 nm, not {self.shift_nm:g}.")
+        if not 0 <= self.ripple <= 0.2:
+            raise InputError(f"The ripple is a fraction from 0 to 0.2 (1% is 0.01), not {self.ripple:g}.")
+
+
+@dataclass(frozen=True, eq=False)
+class MadeFilters:
+    """K ways in which a design may come out, as an affine map of it: shifted, then with ripple (K, N) added."""
+
+    shifting: sparse.csr_array
+    ripple: Array
+
+    @classmethod
+    def of(cls, wavelength_nm: Array, shifts_nm: Array, ripple: Array) -> "MadeFilters":
+        blocks = [sparse.csr_array(interpolation_matrix(wavelength_nm, wavelength_nm - shift)) for shift in shifts_nm]
+        return cls(sparse.vstack(blocks, format="csr"), ripple)
+
+    @classmethod
+    def draw(cls, wavelength_nm: Array, process: Fabrication, count: int, rng: np.random.Generator) -> "MadeFilters":
+        ripple = process.ripple * smooth_noise(wavelength_nm, RIPPLE_NODES_NM, (count,), rng)
+        return cls.of(wavelength_nm, process.shift_nm * rng.standard_normal(count), ripple)
+
+    def __call__(self, design: Array) -> Array:
+        """Shape (K, N)."""
+        shifted = (self.shifting @ design).reshape(self.ripple.shape)
+        return np.asarray(shifted + self.ripple * (shifted + RIPPLE_PEDESTAL))
+
+    def pull_back(self, gradient: Array) -> Array:
+        """The gradient with respect to the design, from that with respect to the made filters."""
+        return np.asarray(self.shifting.T @ (gradient * (1 + self.ripple)).ravel())
+
+
+def smooth_noise(wavelength_nm: Array, spacing_nm: float, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+    """Shape (*shape, N): curves of unit variance everywhere, nearly independent between points a spacing apart."""
+    nodes_nm = np.arange(wavelength_nm[0] - spacing_nm, wavelength_nm[-1] + 1.5 * spacing_nm, spacing_nm / 2)
+    kernels = np.exp(-0.5 * ((wavelength_nm - nodes_nm[:, None]) / (spacing_nm / 3)) ** 2)
+    return np.asarray(rng.standard_normal((*shape, nodes_nm.size)) @ (kernels / np.linalg.norm(kernels, axis=0)))
+
+
+def draw_cameras(
+    wavelength_nm: Array, camera: Array, uncertainty: Array | None, count: int, rng: np.random.Generator
+) -> Array:
+    """Shape (count, C, N): cameras that the curves (N, C) might stand for, given their standard uncertainties (N, C)."""
+    shape = (count, camera.shape[1])
+    if uncertainty is not None:
+        return np.asarray(camera.T + uncertainty.T * smooth_noise(wavelength_nm, CAMERA_NODES_NM, shape, rng))
+    read_at = wavelength_nm - CAMERA_SHIFT_NM * rng.standard_normal((count, 1))
+    shifted = np.stack([np.interp(read_at, wavelength_nm, curve) for curve in camera.T], axis=1)
+    gain, offset = smooth_noise(wavelength_nm, CAMERA_NODES_NM, (2, *shape), rng)
+    return np.asarray(shifted * (1 + CAMERA_GAIN * gain) + CAMERA_OFFSET * camera.max(axis=0)[:, None] * offset)
