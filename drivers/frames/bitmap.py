@@ -126,6 +126,7 @@ def _frame(
         iso=positive(tags.get("ISOSpeedRatings")),
         linear=verdict[0],
         encoding=verdict[1],
+        lossy=verdict == _JPEG,
         simulated=is_simulated(tags),
     )
 

@@ -59,6 +59,7 @@ class Frame:
         iso: As the file states it.
         linear: Whether the values are taken to be proportional to light.
         encoding: Why they are, or are not, as a phrase for messages.
+        lossy: Whether JPEG compression has altered them.
         simulated: Whether the simulated bench made it.
     """
 
@@ -73,6 +74,7 @@ class Frame:
     iso: float | None = None
     linear: bool = True
     encoding: str = "it is a raw file"
+    lossy: bool = False
     simulated: bool = False
 
     @property

@@ -1,0 +1,1 @@
+"""Reading colour charts in images."""

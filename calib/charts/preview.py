@@ -1,0 +1,66 @@
+"""A small full-colour picture of a frame, to search and to show. It is never measured."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from designs.spectra import Array
+from drivers.frames.frame import Frame
+
+Image = NDArray[Any]
+"""Single precision, shape (H, W, C)."""
+
+_LONGEST_SIDE = (480, 2000)
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """`image` is in fractions of full scale; `scale` is the frame's pixels to one of its own, in x and y."""
+
+    image: Image
+    scale: Array
+
+    def to_frame(self, points: Array) -> Array:
+        return np.asarray((points + 0.5) * self.scale - 0.5)
+
+    def from_frame(self, points: Array) -> Array:
+        return np.asarray((points + 0.5) / self.scale - 0.5)
+
+
+def make_preview(frame: Frame) -> Preview:
+    down, across = (1, 1) if frame.layout is None else frame.layout.shape
+    width, height = max(frame.size[0] // across, 1), max(frame.size[1] // down, 1)
+    zoom = float(np.clip(max(width, height), *_LONGEST_SIDE)) / max(width, height)
+    size = max(round(width * zoom), 1), max(round(height * zoom), 1)
+    image = np.zeros((size[1], size[0], len(frame.channels)), dtype=np.float32)
+    counts = np.zeros(len(frame.channels), dtype=np.float32)
+    for plane in frame.planes():
+        samples = plane.samples[:height, :width].astype(np.float32)
+        if samples.size:
+            image[..., plane.channel] += resized(samples, size)[..., 0] - plane.black_level
+            counts[plane.channel] += 1
+    image /= np.maximum(counts, 1) * np.float32(frame.full_scale)
+    return Preview(image, np.array([width * across / size[0], height * down / size[1]]))
+
+
+def resized(image: Image, size: tuple[int, int]) -> Image:
+    """To a width and height, averaging when that is smaller."""
+    method = cv2.INTER_AREA if size[0] < image.shape[1] else cv2.INTER_LINEAR
+    channels = np.moveaxis(np.atleast_3d(image), 2, 0)
+    return np.dstack([cv2.resize(np.ascontiguousarray(channel), size, interpolation=method) for channel in channels])
+
+
+def for_display(image: Image, *, linear: bool, within: Array | None = None) -> NDArray[np.uint8]:
+    """8-bit RGB, balanced and brightened on the whole image, or on the box around the points `within`."""
+    image = image if image.shape[2] == 3 else np.repeat(image.mean(axis=2, keepdims=True), 3, axis=2)
+    part = image
+    if within is not None:
+        (left, top), (right, bottom) = np.maximum([within.min(axis=0), within.max(axis=0)], 0).astype(int)
+        part = image[top : bottom + 1, left : right + 1]
+    white = np.percentile(part[:: 1 + len(part) // 200], 99, axis=(0, 1))
+    white = np.maximum(white, max(0.1 * white.max(), 1e-9))  # A dead channel stays dark.
+    shown = np.clip(image / white.astype(np.float32), 0, 1)
+    return np.asarray(255 * (shown ** (1 / 2.2) if linear else shown), dtype=np.uint8)

@@ -1,0 +1,1 @@
+"""Sensor noise from frames, by photon transfer."""
