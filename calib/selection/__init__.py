@@ -1,0 +1,1 @@
+"""Choosing filters from catalogues."""

@@ -1,0 +1,70 @@
+"""What the two compiled walks share: their options, and each worker's list of the best subsets so far."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from designs.search.problem import TIE, Indices
+from designs.spectra import Array
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+CEILING, STOP = 0, 1
+"""Places in the array that all workers share: a loss that enough subsets are known to reach, and a request to end."""
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile on first use and keep the machine code on disk. Sums may be reordered, so that loops vectorise."""
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # No writable folder for the cache.
+        return cast(_Function, numba.njit(**options)(function))
+
+
+def new_heap(top: int, count: int) -> Array:
+    """A heap with the worst subset in row 1. A row is its loss in steps of `TIE`, then its members; row 0 is scratch."""
+    return np.full((top + 1, count + 1), np.finfo(np.float64).max)
+
+
+def heap_members(heap: Array) -> Indices:
+    return heap[1:][heap[1:, 0] < np.finfo(np.float64).max, 1:].astype(np.int64)
+
+
+@compiled
+def _worse(heap: Array, row: int, other: int) -> bool:
+    for column in range(heap.shape[1]):
+        if heap[row, column] != heap[other, column]:
+            return bool(heap[row, column] > heap[other, column])
+    return False
+
+
+@compiled
+def offer(heap: Array, shared: Array, loss: float, members: Indices, labels: Indices) -> None:
+    """Keep a subset if it beats the worst one held. `labels` are the candidates' places in the catalogue."""
+    scratch = len(heap) - len(heap)  # Not the literal 0, for which `_worse` would be compiled a second time.
+    heap[0, 0] = np.rint(loss / TIE)
+    for filled in range(len(members)):
+        label, place = labels[members[filled]], filled + 1
+        while place > 1 and heap[0, place - 1] > label:
+            heap[0, place] = heap[0, place - 1]
+            place -= 1
+        heap[0, place] = label
+    hole = scratch
+    while True:
+        child = max(2 * hole, 1)
+        if hole > 0 and child + 1 < len(heap) and _worse(heap, child + 1, child):
+            child += 1
+        if child >= len(heap) or not _worse(heap, child, scratch):
+            break
+        if hole > 0:
+            for column in range(heap.shape[1]):
+                heap[hole, column] = heap[child, column]
+        hole = child
+    for column in range(heap.shape[1]):
+        heap[hole, column] = heap[0, column]
+    # Two workers may race here, but whichever value remains is a loss that enough subsets reach.
+    if heap[1, 0] * TIE < shared[CEILING]:
+        shared[CEILING] = heap[1, 0] * TIE

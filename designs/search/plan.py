@@ -1,0 +1,114 @@
+"""Planning a search: a good first guess to prune against, and how long the rest will take."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from designs.search.problem import TIE, Indices, Problem, Ranking
+from designs.search.space import Space
+
+DIRECT_EFFORT = 5e8
+"""Up to this many multiplications, about a second, NumPy scores every subset sooner than a kernel would load."""
+_GUESS_EFFORT = 1e9
+_SAMPLES = 2000
+
+# Seconds on one core of about 3.5 GHz with AVX2.
+_PER_PRODUCT_S = 1.5e-10
+_PER_SUBSET_S = 2e-10
+_PER_LOOP_S = 6e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A search that is ready to run.
+
+    Attributes:
+        problem: With its candidates in the order of the walk.
+        labels: The place of each of them in the catalogue.
+        ceiling: A loss that `top` subsets are known to reach.
+        core_s: The estimated time on one core, good to a factor of about three.
+    """
+
+    problem: Problem
+    space: Space
+    labels: Indices
+    top: int
+    direct: bool
+    ceiling: float
+    core_s: float
+
+
+def suits_gram_walk(problem: Problem, space: Space) -> bool:
+    return space.count >= 3 and problem.vectors.shape[1:3] == (1, 1)
+
+
+def plan_search(problem: Problem, space: Space, labels: Indices, top: int, *, direct: bool | None = None) -> Plan:
+    """Prepare to find the best `top` subsets.
+
+    Args:
+        labels: The problem's candidates as `space` lists them: the required, the new, then the owned.
+        direct: Whether NumPy scores every subset; by default, when that is quickest.
+    """
+    top = min(top, space.subsets)
+    if space.subsets * problem.effort(space.count) <= DIRECT_EFFORT if direct is None else direct:
+        return Plan(problem.reordered(labels), space, labels, top, True, np.inf, 0.0)
+    problem = problem.compressed()
+    # The bounds see only a subset's first members, and they bite hardest when those are its poorest.
+    alone = np.concatenate([problem.losses([part]) for part in problem.batches(labels, 1)])
+    run = np.repeat([0, 1, 2], [space.required, space.new, space.owned])
+    labels = labels[np.lexsort((-alone, run))]
+    problem = problem.reordered(labels)
+    rng = np.random.default_rng(0)
+    sampled = space.sample(rng, max(20, min(_SAMPLES, int(1e8 / problem.effort(space.count)))))
+    ceiling = _guess_ceiling(problem, space, sampled, top)
+    return Plan(problem, space, labels, top, False, ceiling, _estimate_core_s(problem, space, sampled, ceiling))
+
+
+def _guess_ceiling(problem: Problem, space: Space, sampled: Indices, top: int) -> float:
+    """Swap one member at a time, best subset first. This only speeds the search up; it cannot change the answer."""
+    found = Ranking.empty(space.count).merged(sampled, problem.losses(list(sampled.T)), top + 10)
+    tried: set[tuple[int, ...]] = set()
+    for _ in range(min(40, int(_GUESS_EFFORT / (len(problem) * problem.effort(space.count))))):
+        untried = next((row for row in map(tuple, found.members[:10]) if row not in tried), None)
+        if untried is None:
+            break
+        tried.add(untried)
+        for slot in range(space.required, space.count):
+            kept = [*untried[:slot], *untried[slot + 1 :]]
+            for added in problem.batches(np.arange(len(problem), dtype=np.int64), space.count):
+                members = np.column_stack(np.broadcast_arrays(*kept, added))
+                allowed = space.allows(members)
+                found = found.merged(members[allowed], problem.losses([*kept, added[allowed]]), top + 10)
+    # A nearly dependent subset's loss depends a little on the order of its members, so take them as the walk will.
+    losses = np.concatenate([problem.losses(list(part.T)) for part in problem.batches(found.members, space.count)])
+    return float(np.sort(losses)[top - 1]) + 100 * TIE if len(losses) >= top else np.inf
+
+
+def _estimate_core_s(problem: Problem, space: Space, sampled: Indices, ceiling: float) -> float:
+    """Count each stage's steps, and scale them by the share of random subsets that the bounds let through to it."""
+    count, subsets = space.count, space.prefix_count(space.count)
+    _, groups, channels, dimensions = problem.vectors.shape
+    targets = problem.targets.shape[1]
+    if not suits_gram_walk(problem, space):
+        loops = groups * channels * (count * channels + 2 + targets)
+        return subsets * loops * (_PER_LOOP_S + 2 * dimensions * _PER_PRODUCT_S)
+    triples = -(-targets // 3)
+    after_i, after_j = (_share_within(problem, sampled, left, ceiling) for left in (2, 1))
+    tied = float(np.mean(problem.losses(list(sampled.T)) <= ceiling))
+    vectors = (space.prefix_count(count - 2) * (3 + 3 * triples) + after_i * space.prefix_count(count - 1)) * dimensions
+    return (
+        vectors * _PER_PRODUCT_S
+        + space.prefix_count(count - 2) * 3 * triples * _PER_LOOP_S
+        + space.prefix_count(count - 1) * (after_i / 2 + 3 * after_j) * triples * _PER_LOOP_S
+        + subsets * after_j * (3 * triples + dimensions / 16) * _PER_SUBSET_S
+        + subsets * max(tied - 2 / len(sampled), 0.0) * 30 * triples * _PER_LOOP_S
+    )
+
+
+def _share_within(problem: Problem, sampled: Indices, left: int, ceiling: float) -> float:
+    """The share of subsets that the eigenvalue bound spares while `left` members remain; never quite zero."""
+    residual = problem.residuals(list(sampled.T[:-left]))[:, 0]
+    residual = np.pad(residual, ((0, 0), (0, -residual.shape[1] % 3), (0, 0)))
+    residual = residual.reshape(len(sampled), -1, 3, residual.shape[-1])
+    bounds = np.linalg.eigvalsh(residual @ residual.mT)[..., :-left].sum(axis=(1, 2))
+    return float(np.count_nonzero(bounds <= ceiling) + 1) / (len(sampled) + 1)

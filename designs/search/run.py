@@ -1,0 +1,96 @@
+"""Running a planned search on every core."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from functools import partial
+
+import numpy as np
+
+from designs.search.plan import Plan, suits_gram_walk
+from designs.search.problem import Indices, Ranking
+from designs.search.space import Space
+
+_REPORT_EVERY_S = 0.1
+_MOST_TASKS = 20_000
+
+
+def usable_cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def run_search(plan: Plan, report: Callable[[float], None] = lambda _: None, *, workers: int | None = None) -> Ranking:
+    """The best subsets, by their places in the catalogue. `report` is told what fraction has been covered."""
+    problem, count = plan.problem, plan.space.count
+    report(0.0)
+    contenders = plan.space.prefixes(count) if plan.direct else _walk(plan, report, workers or usable_cores())
+    losses = np.concatenate([problem.losses(list(part.T)) for part in problem.batches(contenders, count)])
+    report(1.0)
+    return Ranking.of(plan.labels[contenders], losses, plan.top)
+
+
+def _tasks(space: Space, width: int) -> tuple[Indices, list[float]]:
+    """Ranges (tasks, count, 2) that divide the space, and each one's share. Shuffled, so that progress is steady."""
+    depth = space.required if space.required < space.count else 0
+    if space.count - depth > 3 and space.prefix_count(depth + 2) <= _MOST_TASKS:
+        depth += 1
+    covered = np.append(0.0, np.cumsum(space.completions[depth]))
+    start, stop = space.ranges[depth]
+    step = max(min(width, (stop - start) // 64) if depth >= space.count - 3 else 1, 1, (stop - start) // _MOST_TASKS)
+    tasks, sizes = [], []
+    for prefix in space.prefixes(depth):
+        for first in range(max(start, prefix.max(initial=-1) + 1), stop, step):
+            last = min(first + step, stop)
+            tasks.append([*((member, member + 1) for member in prefix), (first, last), *space.ranges[depth + 1 :]])
+            sizes.append(covered[last] - covered[first])
+    order = np.random.default_rng(0).permutation(len(tasks))
+    return np.array(tasks, dtype=np.int64)[order], (np.array(sizes)[order] / sum(sizes)).tolist()
+
+
+def _walk(plan: Plan, report: Callable[[float], None], workers: int) -> Indices:
+    """Every worker's best subsets, as indices into the plan's problem."""
+    from designs.search import block_walk, gram_walk
+    from designs.search.heap import CEILING, STOP, heap_members, new_heap
+
+    problem, count = plan.problem, plan.space.count
+    if suits_gram_walk(problem, plan.space):
+        first_level = gram_walk.arrange(problem)
+        walks = [partial(gram_walk.walk, gram_walk.new_workspace(problem, first_level, count)) for _ in range(workers)]
+    else:
+        walks = [partial(block_walk.walk, block_walk.new_workspace(problem, count)) for _ in range(workers)]
+    tasks, shares = _tasks(plan.space, gram_walk.BATCH)
+    waiting: Iterator[tuple[Indices, float]] = zip(tasks, shares, strict=True)
+    lock, done, shared = threading.Lock(), [0.0] * workers, np.zeros(2)
+    shared[CEILING] = plan.ceiling
+
+    def work(worker: int) -> Indices:
+        # The spare room keeps `members`, which is written all the time, off other workers' cache lines.
+        heap, members = new_heap(plan.top, count), np.zeros(count + 32, dtype=np.int64)[16:-16]
+        while not shared[STOP]:
+            with lock:
+                task = next(waiting, None)
+            if task is None:
+                break
+            walks[worker](task[0], members, plan.labels, heap, shared)
+            done[worker] += task[1]
+        return heap_members(heap)
+
+    # An empty walk loads or compiles the kernel here in the main thread, where Ctrl-C can reach it.
+    nothing = np.zeros_like(tasks[0])
+    walks[0](nothing, np.zeros(count, dtype=np.int64), plan.labels, new_heap(1, count), shared)
+    with ThreadPoolExecutor(workers) as pool:
+        try:
+            futures = [pool.submit(work, worker) for worker in range(workers)]
+            while True:
+                finished, running = wait(futures, _REPORT_EVERY_S, FIRST_EXCEPTION)
+                found = [future.result() for future in finished]
+                if not running:
+                    break
+                report(sum(done))
+        finally:
+            shared[STOP] = 1
+    place = np.zeros(plan.labels.max() + 1, dtype=np.int64)
+    place[plan.labels] = np.arange(len(plan.labels))
+    return np.sort(place[np.vstack(found)], axis=1)
