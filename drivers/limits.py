@@ -1,6 +1,20 @@
 """Refusing a setting that is out of range, in the same words for every driver."""
 
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
 from drivers.errors import DriverInputError
+
+
+def _ascending(limits: tuple[float, float]) -> tuple[float, float]:
+    if limits[0] >= limits[1]:
+        raise ValueError("expected [shortest, longest]")
+    return limits
+
+
+_Nanometres = Annotated[float, Field(ge=100, le=25_000)]
+RangeNm = Annotated[tuple[_Nanometres, _Nanometres], AfterValidator(_ascending)]
 
 
 def require_slot(device: str, slot: int, count: int) -> None:

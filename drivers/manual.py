@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated
 
-from pydantic import Field, PositiveFloat, field_validator, model_validator
+from pydantic import Field, field_validator
 
 from drivers.cameras.dial import DialCamera, DialOptions
 from drivers.errors import DriverInputError
-from drivers.limits import require_slot, require_within
+from drivers.limits import RangeNm, require_slot, require_within
 from drivers.prompts import Operator
 from drivers.protocols import Capture, Identity, SpectrumReading, Target
 from drivers.registry import Context, Driver, Options
@@ -107,13 +107,7 @@ class ManualWheel(_Manual):
 
 
 class ManualMonochromatorOptions(ManualOptions):
-    range_nm: tuple[PositiveFloat, PositiveFloat] = (380.0, 780.0)
-
-    @model_validator(mode="after")
-    def _ascends(self) -> Self:
-        if self.range_nm[0] >= self.range_nm[1]:
-            raise ValueError("range_nm must be [shortest, longest]")
-        return self
+    range_nm: RangeNm = (380.0, 780.0)
 
 
 class ManualMonochromator(_Manual):

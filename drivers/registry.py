@@ -17,6 +17,17 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 # Written like the entry points of other packages, and like them imported only when wanted.
 _BUILT_IN = {
     **{f"{kind}.manual": f"drivers.manual:{kind.upper()}" for kind in KINDS},
+    "radiometer.pr655": "drivers.radiometers.photo_research:PR655",
+    "radiometer.pr670": "drivers.radiometers.photo_research:PR670",
+    "radiometer.cr250": "drivers.radiometers.colorimetry_research:CR250",
+    "radiometer.cr300": "drivers.radiometers.colorimetry_research:CR300",
+    "radiometer.specbos": "drivers.radiometers.jeti:SPECBOS",
+    "radiometer.spectraval": "drivers.radiometers.jeti:SPECTRAVAL",
+    "wheel.fw102c": "drivers.wheels.thorlabs:FW102C",
+    "wheel.fw212c": "drivers.wheels.thorlabs:FW212C",
+    "wheel.lambda10": "drivers.wheels.sutter:LAMBDA10",
+    "wheel.ifw": "drivers.wheels.optec:IFW",
+    "monochromator.cornerstone": "drivers.monochromators.cornerstone:CORNERSTONE",
 }
 
 

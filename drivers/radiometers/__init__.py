@@ -1,0 +1,1 @@
+"""Spectroradiometers and spectrometers."""

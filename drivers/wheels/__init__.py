@@ -1,0 +1,1 @@
+"""Motorised filter wheels."""

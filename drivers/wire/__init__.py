@@ -1,0 +1,1 @@
+"""What every serial driver shares: the port, deadlines and retries."""
