@@ -57,7 +57,8 @@ class GridMap:
         terms = _quadratic(places)
         if len(places) < _LEAST_FOR_BEND or np.linalg.matrix_rank(terms) < terms.shape[1]:
             return self
-        return GridMap(self.homography, np.linalg.lstsq(terms, points - project(self.homography, places))[0])
+        bend = np.linalg.lstsq(terms, points - project(self.homography, places))[0]
+        return GridMap(self.homography, np.asarray(bend, dtype=np.float64))
 
 
 def _determine_perspective(places: Array) -> bool:

@@ -67,7 +67,7 @@ def _first_view(quad: Array, centres: Array, relative_areas: Array) -> GridMap |
 
 def _on_grid(view: GridMap, quads: Array) -> tuple[NDArray[np.intp], Array]:
     """The quads that sit on a place of the grid as a patch would, one to a place, and those places."""
-    corners = project(np.linalg.inv(view.homography), quads)
+    corners = project(np.asarray(np.linalg.inv(view.homography), dtype=np.float64), quads)
     middles = corners.mean(axis=1)
     places = np.rint(middles)
     reach = np.abs(corners - middles[:, None])

@@ -90,7 +90,7 @@ def _continues(image: Image, view: GridMap, chart: Chart, channel_weights: Array
     places = cells(chart.rows + 2, chart.columns + 2) - 1
 
     def level(offsets: Array) -> Array:
-        return np.sqrt(np.maximum(_sample(image, view, places, offsets).mean(axis=1) @ channel_weights, 0))
+        return np.asarray(np.maximum(_sample(image, view, places, offsets).mean(axis=1) @ channel_weights, 0) ** 0.5)
 
     upright = _spread(6, 1) * 0.4
     gutters = [

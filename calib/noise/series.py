@@ -15,8 +15,11 @@ from drivers.frames.read import read_frame
 
 _DEFAULT_SIDE = 1024
 _LEAST_SAMPLES = 64
-_LAMP_CHANGE = 0.03
-"""Frames of equal exposure time whose signals differ by more than this fraction are different levels."""
+_LAMP_CHANGE = 0.05
+"""Consecutive frames of equal exposure time whose signals differ by more than this fraction are different levels."""
+
+_UNTIMED_CHANGE = 0.005
+"""The same where exposure times are unknown, and brightness is all that tells levels apart."""
 
 
 @dataclass(frozen=True)
@@ -63,9 +66,11 @@ class Reducer:
         stacks: list[Stack] = []
         previous: list[list[Array]] = []
         last = group.paths[0]
+        may_vary = not group.is_dark and group.photons is None
+        tolerance = _UNTIMED_CHANGE if group.exposure_s is None else _LAMP_CHANGE
         for path in group.paths:
             planes, clipped = self._read(path, group.is_dark)
-            if previous and not group.is_dark and group.photons is None and _differ(previous, planes, dark_dn):
+            if previous and may_vary and _differ(previous, planes, dark_dn, tolerance):
                 yield from self._finish(stacks, group, last)
                 stacks, previous = [], []
             if previous and _are_copies(previous, planes):
@@ -160,12 +165,12 @@ def central_region(frame: Frame) -> Box:
     return x, y, 1 - x, 1 - y
 
 
-def _differ(first: list[list[Array]], second: list[list[Array]], dark_dn: float) -> bool:
+def _differ(first: list[list[Array]], second: list[list[Array]], dark_dn: float, tolerance: float) -> bool:
     one, other = (
         np.concatenate([plane.ravel() for channel in frame for plane in channel]) for frame in (first, second)
     )
     change = abs(one.mean() - other.mean())
-    return bool(change > _LAMP_CHANGE * abs(one.mean() - dark_dn) + 0.2 * np.std(one - other))
+    return bool(change > tolerance * abs(one.mean() - dark_dn) + 0.2 * np.std(one - other))
 
 
 def _are_copies(first: list[list[Array]], second: list[list[Array]]) -> bool:

@@ -101,4 +101,4 @@ def _fine_variance(image: Array) -> float:
     """The variance about a local mean, corrected for the share that each pixel has in that mean."""
     edge = _BOX // 2
     detail = (image - uniform_filter(image, _BOX))[edge:-edge, edge:-edge]
-    return float(detail.var()) / (1 - 1 / _BOX**2)
+    return float(detail.var() / (1 - 1 / _BOX**2))

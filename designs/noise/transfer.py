@@ -100,6 +100,9 @@ def photon_transfer(
     usable = curve.clipped <= _MOST_CLIPPED
     usable[len(usable) if peak is None else peak + 1 :] = False
     fitted = usable & (curve.signal <= FIT_RANGE * limit_dn)
+    is_pair = np.array([level.frames == 2 for level in curve.levels])
+    if curve.is_standard and (fitted & is_pair).sum() >= 2:  # The standard keeps its stacks for nonuniformity.
+        fitted &= is_pair
     gain = _gain(name, curve, fitted, cautions)
 
     saturation_e = None if peak is None else limit_dn / gain
@@ -230,8 +233,8 @@ def _gain(name: str, curve: _Curve, fitted: NDArray[np.bool_], cautions: list[st
     departure = np.sqrt(max(np.square(variance - gain * signal).sum() - 2 * np.square(scatter).sum(), 0)) / size
     if departure > _MOST_DEPARTURE:
         raise MeasurementError(
-            f"In channel {name}, variance departs from a straight line by {departure:.0%}, so no one gain describes it. "
-            "Turn off gamma and noise reduction, keep ISO fixed, and use a steady lamp and a still, defocused target."
+            f"In channel {name}, variance departs from a straight line by {departure:.0%}, so no one gain describes "
+            "it. Turn off gamma and noise reduction, keep ISO fixed, and use a steady lamp and a still, defocused target."
         )
     if departure > _MOST_DEPARTURE / 3:
         cautions.append(

@@ -1,0 +1,190 @@
+"""From an image of a chart to the statistics of its patches."""
+
+import json
+import warnings
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from calib.charts.definition import Chart, load_chart
+from calib.charts.locate import Corners, locate_chart
+from calib.charts.location import ChartLocation
+from calib.charts.sample import patch_pixels, uneven_patches
+from calib.errors import CalibWarning, InputError, driver_input
+from calib.formats.load import SpectraLike
+from calib.formats.text import read_text
+from drivers.frames.frame import Frame
+from drivers.frames.read import read_frame
+
+
+@dataclass(frozen=True)
+class Patch:
+    """One patch. Each tuple has one entry per channel.
+
+    Attributes:
+        name: From the chart's definition.
+        x: Its centre's column in the image as stored.
+        y: Its centre's row.
+        mean: In the file's digital numbers, above its stated black level.
+        std: The standard deviation of the samples, likewise.
+        clipped: The largest fraction of any channel's samples at the top of the scale.
+        samples: How many were measured.
+    """
+
+    name: str
+    x: float
+    y: float
+    mean: tuple[float, ...]
+    std: tuple[float, ...]
+    clipped: float
+    samples: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class ChartReading:
+    """A chart as one image shows it, with no correction for dark signal or uneven light.
+
+    Attributes:
+        image: The file.
+        chart: The chart's name.
+        channels: The image's channels.
+        patches: In the chart's reading order.
+        location: Where they lie; pass it to `read_chart` for the other frames of a series.
+        full_scale: The white level less the black level.
+        linear: Whether the values are taken to be proportional to light.
+        exposure_s: As the file states it.
+        iso: As the file states it.
+        simulated: Whether the simulated bench made the image.
+    """
+
+    image: Path
+    chart: str
+    channels: tuple[str, ...]
+    patches: tuple[Patch, ...]
+    location: ChartLocation
+    full_scale: float
+    linear: bool
+    exposure_s: float | None
+    iso: float | None
+    simulated: bool
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self) | {"image": str(self.image), "location": self.location.to_json()}
+
+
+@driver_input()
+def read_chart(
+    image: Path | str,
+    *,
+    chart: Chart | SpectraLike = "colorchecker",
+    corners: Corners | None = None,
+    location: ChartLocation | Path | str | None = None,
+    linear: bool | None = None,
+    overlay: Path | str | None = None,
+    overwrite: bool = False,
+) -> ChartReading:
+    """Locate a chart and measure its patches, or raise `MeasurementError` if it is not there.
+
+    Args:
+        image: A raw, TIFF, PNG or JPEG file.
+        chart: A TOML definition, or 24 reflectances laid out as a ColorChecker.
+        corners: The centres of the corner patches in pixels, from the first patch along its row and on round.
+        location: An earlier reading's location, a file of that reading's JSON, or another image to locate it in.
+        linear: Whether the image is linear, in place of what the file says or suggests.
+        overlay: A PNG, SVG or PDF file in which to draw what was sampled.
+        overwrite: Replace that file if it exists.
+    """
+    if overlay is not None:
+        from calib.plotting import require_plot_path
+
+        require_plot_path(overlay, overwrite=overwrite)
+        if any(
+            isinstance(each, Path | str) and Path(each).resolve() == Path(overlay).resolve()
+            for each in (image, location)
+        ):
+            raise InputError(f"The overlay would replace the image {overlay}; give it another name.")
+    frame = read_frame(image)
+    if linear is not None:
+        frame = replace(frame, linear=linear, encoding="you said so")
+    chart = load_chart(chart)
+    reading = measure_patches(frame, chart, _resolve(frame, chart, corners, location))
+    if overlay is not None:
+        from calib.charts.overlay import save_overlay
+
+        save_overlay(frame, reading, overlay, overwrite=overwrite)
+    return reading
+
+
+def measure_patches(frame: Frame, chart: Chart, location: ChartLocation) -> ChartReading:
+    """The patches' statistics at a known location, with a warning for whatever makes them doubtful."""
+    names = chart.reflectances.names
+    if len(location.centres) != len(names):
+        raise InputError(
+            f"The location has {len(location.centres)} patches, but {chart.name} has {len(names)}. Name its chart too."
+        )
+    patches = tuple(
+        Patch(
+            name,
+            float(x),
+            float(y),
+            tuple(float(values.mean()) for values in pixels.values),
+            tuple(float(values.std(ddof=min(values.size - 1, 1))) for values in pixels.values),
+            float(pixels.clipped.max()),
+            tuple(values.size for values in pixels.values),
+        )
+        for name, (x, y), pixels in zip(names, location.centres, patch_pixels(frame, location), strict=True)
+    )
+    if not frame.linear:
+        _warn(
+            f"{frame.path} is taken to be gamma-encoded, as {frame.encoding}. The positions hold, but the values are "
+            "not proportional to light: calibrate from raw files. If it is linear, pass --linear."
+        )
+    if clipped := [patch.name for patch in patches if patch.clipped > 0.001]:
+        _warn(f"{frame.path}: clipped, and so too low: {_some(clipped)}. Shorten the exposure.")
+    if uneven := [names[index] for index in np.flatnonzero(uneven_patches(frame, location))]:
+        _warn(
+            f"{frame.path}: uneven within the patch: {_some(uneven)}. Look with --overlay for glare, a shadow, "
+            "something in the way, or a chart that has moved."
+        )
+    return ChartReading(
+        frame.path,
+        chart.name,
+        frame.channels,
+        patches,
+        location,
+        frame.full_scale,
+        frame.linear,
+        frame.exposure_s,
+        frame.iso,
+        frame.simulated,
+    )
+
+
+def _resolve(
+    frame: Frame, chart: Chart, corners: Corners | None, location: ChartLocation | Path | str | None
+) -> ChartLocation:
+    if location is None:
+        return locate_chart(frame, chart, corners=corners)
+    if not isinstance(location, ChartLocation) and Path(location).suffix.lower() != ".json":
+        return locate_chart(read_frame(location), chart, corners=corners)
+    if corners is not None:
+        raise InputError("A saved location already places the chart; leave out either it or the corners.")
+    if isinstance(location, ChartLocation):
+        return location
+    try:
+        return ChartLocation.from_json(json.loads(read_text(location))["location"])
+    except InputError as error:
+        raise InputError(f"{location}: {str(error).removeprefix(f'{location}: ')}") from error
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        raise InputError(f"{location} holds no chart location. Save the output of `calib chart --json`.") from error
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, CalibWarning, stacklevel=5)
