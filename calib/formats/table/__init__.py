@@ -1,0 +1,1 @@
+"""The general table reader: from cells as people save them to curves."""
