@@ -1,12 +1,14 @@
 """Asking the person at the bench."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
 from drivers.errors import DeviceError
 from drivers.registry import Context
+from drivers.surroundings import locate
 
 ATTEMPTS = 5
 T = TypeVar("T")
@@ -55,9 +57,8 @@ class Operator:
         """The file meant by a typed path, or by one dragged in, which terminals quote or escape."""
         if not answer:
             raise ValueError("No file was named")
-        for spelling in (answer, answer.strip("'\""), answer.replace("\\ ", " ")):
-            typed = Path(spelling).expanduser() if spelling.startswith(("~/", "~\\")) else Path(spelling)
-            for path in (typed.absolute(), self._context.folder / typed):
+        for spelling in (answer, answer.strip("'\""), re.sub(r"\\(.)", r"\1", answer)):
+            for path in (locate(Path.cwd(), spelling), locate(self._context.folder, spelling)):
                 if path.is_file():
                     if not path.stat().st_size:
                         raise ValueError(f"{path} is empty")

@@ -17,12 +17,16 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 # Written like the entry points of other packages, and like them imported only when wanted.
 _BUILT_IN = {
     **{f"{kind}.manual": f"drivers.manual:{kind.upper()}" for kind in KINDS},
+    "camera.gphoto2": "drivers.cameras.gphoto:GPHOTO2",
+    "camera.folder": "drivers.cameras.folder:FOLDER",
+    "camera.command": "drivers.cameras.command:COMMAND",
     "radiometer.pr655": "drivers.radiometers.photo_research:PR655",
     "radiometer.pr670": "drivers.radiometers.photo_research:PR670",
     "radiometer.cr250": "drivers.radiometers.colorimetry_research:CR250",
     "radiometer.cr300": "drivers.radiometers.colorimetry_research:CR300",
     "radiometer.specbos": "drivers.radiometers.jeti:SPECBOS",
     "radiometer.spectraval": "drivers.radiometers.jeti:SPECTRAVAL",
+    "radiometer.ocean": "drivers.radiometers.ocean:OCEAN",
     "wheel.fw102c": "drivers.wheels.thorlabs:FW102C",
     "wheel.fw212c": "drivers.wheels.thorlabs:FW212C",
     "wheel.lambda10": "drivers.wheels.sutter:LAMBDA10",
@@ -48,6 +52,7 @@ class Context:
         ask: Shows the operator an instruction and returns the line that they type.
         read_spectrum: Reads a user's file that holds one spectrum.
         simulated: The simulated bench's device of a kind, for an emulator to stand in front of.
+        tell: Shows the operator a line, and does not wait.
     """
 
     folder: Path
@@ -56,6 +61,7 @@ class Context:
     ask: Callable[[str], str]
     read_spectrum: Callable[[Path], SpectrumReading]
     simulated: Callable[[Kind], Device]
+    tell: Callable[[str], None] = lambda line: None
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ class DialOptions(Options):
             return {}
         shortest, longest = self.exposure_range_s
         times = usual_times(self.shutter_steps)
-        return {mark: time for mark, time in times.items() if shortest / 1.1 <= time <= longest * 1.1}
+        return {mark: time for mark, time in times.items() if shortest / 1.14 <= time <= longest * 1.14}
 
 
 class DialCamera:
@@ -53,13 +53,17 @@ class DialCamera:
             mark = nearest(self._marks, exposure_s)
             true_s = self._marks[mark]
         else:
-            true_s = min(max(float(f"{exposure_s:.3g}"), self._range_s[0]), self._range_s[1])
+            true_s = min(max(round(float(f"{exposure_s:.3g}"), 6), self._range_s[0]), self._range_s[1])
             mark = f"{true_s:g}"
         if mark != self._mark:
             self._mark = self._exposure_s = None
-            self._operator.instruct(f"Set the exposure time to {mark} s, leaving ISO and aperture as they are")
+            self._dial(mark)
             self._mark, self._exposure_s = mark, true_s
         return true_s
+
+    def _dial(self, mark: str) -> None:
+        if self._range_s[0] < self._range_s[1]:
+            self._operator.instruct(f"Set the exposure time to {mark} s, leaving ISO and aperture as they are")
 
     def close(self) -> None:
         """Nothing is held open."""

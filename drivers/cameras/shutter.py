@@ -12,7 +12,6 @@ from typing import Literal
 Steps = Literal["third", "half", "full"]
 
 _PER_STOP: Mapping[Steps, int] = {"third": 3, "half": 2, "full": 1}
-_AMBIGUOUS: tuple[Steps, Steps] = ("half", "third")
 _MARKS: Mapping[Steps, str] = {
     "third": """1/32000 1/25000 1/20000 1/16000 1/12500 1/10000 1/8000 1/6400 1/5000 1/4000 1/3200 1/2500 1/2000 1/1600
         1/1250 1/1000 1/800 1/640 1/500 1/400 1/320 1/250 1/200 1/160 1/125 1/100 1/80 1/60 1/50 1/40 1/30 1/25 1/20
@@ -49,9 +48,13 @@ def usual_times(steps: Steps) -> dict[str, float]:
 
 def steps_of(labels: Iterable[str]) -> Steps:
     """Whether a camera's list is in half or third stops. Marks such as 1/10 and 20 are in both, at different times."""
-    stated = {marked_s(label) for label in labels}
-    halves, thirds = ({marked_s(mark) for mark in _MARKS[steps].split()} for steps in _AMBIGUOUS)
-    return "half" if len(stated & halves) > len(stated & thirds) else "third"
+    stated = [marked for label in labels if (marked := marked_s(label))]
+
+    def matches(steps: Steps) -> int:
+        marks = [marked_s(mark) or 0.0 for mark in _MARKS[steps].split()]
+        return sum(any(math.isclose(marked, mark, rel_tol=0.02) for mark in marks) for marked in stated)
+
+    return "half" if matches("half") > matches("third") else "third"
 
 
 def nearest(times: Mapping[str, float], exposure_s: float) -> str:

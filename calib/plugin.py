@@ -1,0 +1,7 @@
+"""All that a driver in another package may import. Unlike the other submodules, this one is public."""
+
+from drivers.errors import DeviceError, DriverInputError
+from drivers.protocols import Capture, Identity, SpectrumReading
+from drivers.registry import Context, Driver, Options
+
+__all__ = ["Capture", "Context", "DeviceError", "Driver", "DriverInputError", "Identity", "Options", "SpectrumReading"]
