@@ -8,33 +8,115 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from calib.bench.template import init_bench
     from calib.budget import load_budget
+    from calib.data.builtin import BuiltinData, list_builtin_data
+    from calib.demo.run import Demo, run_demo
+    from calib.design.evaluate import Evaluation, evaluate
+    from calib.design.prefilter import PrefilterDesign, design_prefilter, sweep_prefilter
     from calib.errors import CalibWarning, DeviceError, InputError, MeasurementError
     from calib.formats.design_file import SavedDesign, load_design, save_design
+    from calib.formats.inspection import InspectedSpectrum, Inspection, inspect_spectra
     from calib.formats.load import load_spectra
     from calib.formats.write import write_spectra
+    from calib.noise.analyse import analyse_noise
+    from calib.noise.result import NoiseResult
+    from calib.procedures.catalogue import PlannedStep, dry_run, recompute
+    from calib.procedures.chart import measure_chart
+    from calib.procedures.exposure import Exposure, measure_exposure
+    from calib.procedures.flat import FlatField, measure_flat
+    from calib.procedures.light import MeasuredSpectrum, measure_light
+    from calib.procedures.noise import measure_noise
+    from calib.procedures.responsivity import Sensitivity
+    from calib.procedures.sensitivity import measure_sensitivity
+    from calib.procedures.shots import ChartReading
+    from calib.procedures.transmittance import measure_filter
+    from calib.report.html import write_report
+    from calib.selection.select import Selection, select_filters
+    from calib.selection.setting import FilterChoice
+    from calib.validation.result import Validation
+    from calib.validation.validate import validate
     from designs.spectra import Spectra
 
 _HOMES = {
+    "calib.bench.template": ("init_bench",),
     "calib.budget": ("load_budget",),
+    "calib.data.builtin": ("BuiltinData", "list_builtin_data"),
+    "calib.demo.run": ("Demo", "run_demo"),
+    "calib.design.evaluate": ("Evaluation", "evaluate"),
+    "calib.design.prefilter": ("PrefilterDesign", "design_prefilter", "sweep_prefilter"),
     "calib.errors": ("CalibWarning", "DeviceError", "InputError", "MeasurementError"),
     "calib.formats.design_file": ("SavedDesign", "load_design", "save_design"),
+    "calib.formats.inspection": ("InspectedSpectrum", "Inspection", "inspect_spectra"),
     "calib.formats.load": ("load_spectra",),
     "calib.formats.write": ("write_spectra",),
+    "calib.noise.analyse": ("analyse_noise",),
+    "calib.noise.result": ("NoiseResult",),
+    "calib.procedures.catalogue": ("PlannedStep", "dry_run", "recompute"),
+    "calib.procedures.chart": ("measure_chart",),
+    "calib.procedures.exposure": ("Exposure", "measure_exposure"),
+    "calib.procedures.flat": ("FlatField", "measure_flat"),
+    "calib.procedures.light": ("MeasuredSpectrum", "measure_light"),
+    "calib.procedures.noise": ("measure_noise",),
+    "calib.procedures.responsivity": ("Sensitivity",),
+    "calib.procedures.sensitivity": ("measure_sensitivity",),
+    "calib.procedures.shots": ("ChartReading",),
+    "calib.procedures.transmittance": ("measure_filter",),
+    "calib.report.html": ("write_report",),
+    "calib.selection.select": ("Selection", "select_filters"),
+    "calib.selection.setting": ("FilterChoice",),
+    "calib.validation.result": ("Validation",),
+    "calib.validation.validate": ("validate",),
     "designs.spectra": ("Spectra",),
 }
 
 __all__ = [
+    "BuiltinData",
     "CalibWarning",
+    "ChartReading",
+    "Demo",
     "DeviceError",
+    "Evaluation",
+    "Exposure",
+    "FilterChoice",
+    "FlatField",
     "InputError",
+    "InspectedSpectrum",
+    "Inspection",
+    "MeasuredSpectrum",
     "MeasurementError",
+    "NoiseResult",
+    "PlannedStep",
+    "PrefilterDesign",
     "SavedDesign",
+    "Selection",
+    "Sensitivity",
     "Spectra",
+    "Validation",
+    "analyse_noise",
+    "design_prefilter",
+    "dry_run",
+    "evaluate",
+    "init_bench",
+    "inspect_spectra",
+    "list_builtin_data",
     "load_budget",
     "load_design",
     "load_spectra",
+    "measure_chart",
+    "measure_exposure",
+    "measure_filter",
+    "measure_flat",
+    "measure_light",
+    "measure_noise",
+    "measure_sensitivity",
+    "recompute",
+    "run_demo",
     "save_design",
+    "select_filters",
+    "sweep_prefilter",
+    "validate",
+    "write_report",
     "write_spectra",
 ]
 

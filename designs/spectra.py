@@ -78,3 +78,9 @@ class Spectra:
                 known = ", ".join(self.names[:12]) + (", ..." if len(self) > 12 else "")
                 raise InputError(f"{self.label}: no spectrum is named {name!r}. It has: {known}.")
         return replace(self, values=self.values[:, [index[name] for name in names]], names=tuple(names))
+
+    def red_first(self) -> Self:
+        """A camera's channels in the order of a decoded frame, when their names say which is which."""
+        by_initial = {name[:1].lower(): name for name in self.names}
+        named = len(self) == 3 and set(by_initial) == set("rgb")
+        return self.pick([by_initial[initial] for initial in "rgb"]) if named else self

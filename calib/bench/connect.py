@@ -12,7 +12,7 @@ from calib.bench.file import BenchFile, DeviceEntry
 from calib.bench.simulation import build_simulator
 from calib.errors import CalibWarning, DeviceError, InputError, driver_input
 from calib.formats.load import load_spectra
-from drivers.protocols import Clock, Device, Kind, SpectrumReading
+from drivers.protocols import Clock, Device, Kind, Settings, SpectrumReading
 from drivers.registry import Context, find_driver
 from drivers.simulated.bench import SimulatedBench
 
@@ -40,7 +40,7 @@ def _read_spectrum(path: Path) -> SpectrumReading:
     spectra = load_spectra(path, quantity="power")
     if len(spectra) != 1:
         raise InputError(f"{path} holds {len(spectra)} spectra; give one, with FILE#NAME.")
-    settings = {"file": path.name, "simulated": spectra.simulated}
+    settings: Settings = {"file": path.name, "simulated": spectra.simulated}
     return SpectrumReading(spectra.wavelength_nm, spectra.values[:, 0], "relative", settings)
 
 

@@ -28,7 +28,7 @@ def build_simulator(bench: BenchFile, stream: int = 0) -> SimulatedBench:
         stock.insert(0, load_design(bench.resolve(table.design)).filters)
     slots = tuple(None if name == OPEN else _order(name, stock, bench) for name in bench.setup.wheel.slots)
     parts = Parts(
-        _curves(_red_first(camera)),
+        _curves(camera.red_first()),
         _curves(light),
         _curves(chart.reflectances),
         (chart.rows, chart.columns),
@@ -39,13 +39,6 @@ def build_simulator(bench: BenchFile, stream: int = 0) -> SimulatedBench:
         return SimulatedBench(parts, stream)
     except DriverInputError as error:
         raise InputError(f"{camera.label}: {error}.") from error
-
-
-def _red_first(camera: Spectra) -> Spectra:
-    """Channels in the mosaic's order, when their names give one."""
-    by_initial = {name[:1].lower(): name for name in camera.names}
-    named = len(camera) == 3 and set(by_initial) == set("rgb")
-    return camera.pick([by_initial[initial] for initial in "rgb"]) if named else camera
 
 
 def _order(name: str, stock: list[Spectra], bench: BenchFile) -> Curves:

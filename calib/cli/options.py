@@ -14,7 +14,6 @@ Grid = Annotated[
 Formula = Annotated[str, Option(metavar="1976|2000", help="Colour-difference formula.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw the result as PNG, SVG or PDF.")]
 Save = Annotated[Path | None, Option(metavar="FILE.json", help="Save the design for `calib validate`.")]
-Bench = Annotated[Path, Option(metavar="FILE.toml", help="The bench file.")]
 Session = Annotated[Path, Option(metavar="DIR", help="The session folder.")]
 Noise = Annotated[
     Path | None,

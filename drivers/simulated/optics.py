@@ -121,5 +121,5 @@ def _fabricate(order: Curves, physics: Physics, rng: np.random.Generator) -> Arr
     if physics.fault == "filter-shift":
         shift_nm = np.copysign(_FAULT_SHIFT_NM, shift_nm)
     made = order.at(AXIS_NM - shift_nm)[:, 0] * (1 + physics.fabrication_ripple * ripple(rng, AXIS_NM, (90, 170, 400)))
-    untabulated = AXIS_NM > max(790.0, order.wavelength_nm[-1])
+    untabulated = max(790.0, order.wavelength_nm[-1]) < AXIS_NM
     return np.clip(np.where(untabulated, _GEL_INFRARED, made), 0, 1)

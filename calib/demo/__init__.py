@@ -1,0 +1,1 @@
+"""A whole lab session on the simulated bench."""

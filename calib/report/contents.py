@@ -1,0 +1,76 @@
+"""What a session's report shows, read from its database."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from calib.noise.result import NoiseResult
+from calib.procedures.light import MeasuredSpectrum
+from calib.procedures.responsivity import Sensitivity
+from calib.session.codec import decode
+from calib.session.store import Session
+from calib.session.tables import Result, Run
+from calib.validation.procedure import Validate
+from calib.validation.result import Validation
+from designs.spectra import Spectra
+
+
+@dataclass(frozen=True)
+class RunSummary:
+    run: Run
+    readings: int
+    outcome: str
+
+
+@dataclass(frozen=True)
+class Contents:
+    """The newest validation with the measurements that it used or, with none, the newest of each measurement."""
+
+    name: str
+    validation: Validation | None
+    validated_at: str | None
+    sensitivity: Sensitivity | None
+    assumed_camera: Spectra | None
+    light: Spectra | None
+    filters: list[Spectra]
+    noise: NoiseResult | None
+    runs: list[RunSummary]
+    devices: list[dict[str, Any]]
+    simulated: bool
+
+
+def read_contents(session: Session) -> Contents:
+    runs = {run.id: run for run in session.runs()}
+    validations = {row.run_id: row for row in session.results("validation")}
+    newest = validations[max(validations)] if validations else None
+    request = decode(Validate, runs[newest.run_id].parameters) if newest else None
+    validation = decode(Validation, newest.data) if newest else None
+
+    def used(kind: str) -> Result | None:
+        if request is None or kind not in request.earlier_runs:
+            return session.latest(kind)
+        return session.results(kind, run_id=request.earlier_runs[kind])[-1]
+
+    sensitivity, light, noise = used("sensitivity"), used("light"), used("noise")
+    assumed_camera = request.camera if request else None
+    devices: dict[tuple[str, str], dict[str, Any]] = {}
+    summaries, simulated = [], bool(validation and validation.simulated)
+    for run in runs.values():
+        outcome = validations[run.id].data["verdict"] if run.id in validations else "done"
+        summaries.append(RunSummary(run, session.count_readings(run.id), outcome if run.finished_at else "unfinished"))
+        for reading in session.readings(run.id):
+            simulated |= reading.simulated
+            devices |= {(kind, str(identity)): {"kind": kind, **identity} for kind, identity in reading.devices.items()}
+    filters = {row.subject: decode(MeasuredSpectrum, row.data).spectrum for row in session.results("filter")}
+    return Contents(
+        name=session.folder.resolve().name,
+        validation=validation,
+        validated_at=runs[newest.run_id].finished_at if newest else None,
+        sensitivity=decode(Sensitivity, sensitivity.data) if sensitivity and assumed_camera is None else None,
+        assumed_camera=assumed_camera,
+        light=(request and request.light) or (decode(MeasuredSpectrum, light.data).spectrum if light else None),
+        filters=[] if validation else list(filters.values()),
+        noise=NoiseResult.from_json(noise.data) if noise else None,
+        runs=summaries,
+        devices=list(devices.values()),
+        simulated=simulated,
+    )

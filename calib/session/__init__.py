@@ -1,0 +1,1 @@
+"""The session folder: a database of readings and results, and the captured files."""

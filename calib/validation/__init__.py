@@ -1,0 +1,1 @@
+"""Validation: a design, the filters as made, and fresh captures, side by side."""

@@ -1,0 +1,47 @@
+"""The corrections of a validation. They come from spectra alone, and are frozen before any chart is captured."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib.bench.file import OPEN
+from calib.errors import MeasurementError
+from calib.validation.inputs import Inputs
+from calib.validation.request import Request
+from designs.colorimetry import xyz_weights
+from designs.corrections.fit import Correction, fit_correction
+from designs.spectra import Array
+
+_RESPONSE_NOISE = 1e-3
+"""No patch mean is known better than this fraction of the white, so a fit must not rely on smaller differences."""
+
+
+@dataclass(frozen=True)
+class Frozen:
+    """Corrections for the filters as designed, as measured, and for none."""
+
+    designed: Correction
+    refitted: Correction
+    bare: Correction
+
+
+def freeze(request: Request, inputs: Inputs) -> Frozen:
+    viewing = inputs.light if inputs.viewing is None else inputs.viewing
+    weights = xyz_weights(inputs.wavelength_nm, viewing[:, 0])
+
+    def fit(method: str, curves: list[Array]) -> Correction:
+        channels = np.hstack([inputs.sensitivity * inputs.light * curve[:, None] for curve in curves])
+        white = channels.sum(axis=0)
+        if not (white > 0).all():
+            raise MeasurementError("A channel gets no light through its filter. Check the filters and their slots.")
+        noise = np.full(white.size, _RESPONSE_NOISE**2)
+        responses, xyz = inputs.training.T @ channels / white, inputs.training.T @ weights
+        return fit_correction(
+            method, responses, xyz, weights.sum(axis=0), noise_variance=noise, formula=request.formula
+        )
+
+    return Frozen(
+        designed=fit(request.method, [inputs.designed[name] for name in request.shots]),
+        refitted=fit(request.method, [inputs.as_made(name) for name in request.shots]),
+        bare=fit(request.method if inputs.sensitivity.shape[1] == 3 else "linear", [inputs.designed[OPEN]]),
+    )

@@ -1,0 +1,130 @@
+"""What a validation rests on: curves from the session, the design or the user, on one 1 nm grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import CubicSpline, PchipInterpolator
+
+from calib.bench.file import OPEN
+from calib.errors import InputError
+from calib.noise.result import NoiseResult
+from calib.procedures.light import MeasuredSpectrum, light_from
+from calib.procedures.record import Record
+from calib.procedures.responsivity import Sensitivity
+from calib.procedures.transmittance import transmittance_from
+from calib.session.codec import decode
+from calib.validation.request import Request
+from designs.estimation.radiometry import fill_gaps
+from designs.resampling import covered_range, resample, working_grid
+from designs.spectra import Array, Spectra
+
+_EDGE_SENSITIVITY = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Curves of shape (N, K) on `wavelength_nm`. An uncertainty is None where a curve was assumed, not measured.
+
+    Attributes:
+        sensitivity_modes: Shape (channels, N, modes).
+        viewing: The light that colours are referred to, if it is not `light` itself.
+        designed: Each filter's curve, the empty slot's included. `measured` has NaN where it is unknown.
+    """
+
+    wavelength_nm: Array
+    sensitivity: Array
+    sensitivity_modes: Array | None
+    light: Array
+    light_uncertainty: Array | None
+    viewing: Array | None
+    designed: dict[str, Array]
+    measured: dict[str, Array]
+    measured_uncertainty: dict[str, Array]
+    chart: Array
+    training: Array
+    noise: NoiseResult | None
+    notes: tuple[str, ...]
+    simulated: bool
+
+    def as_made(self, name: str) -> Array:
+        """A filter's measured curve, or its design if it was not measured."""
+        return fill_gaps(self.measured[name]) if name in self.measured else self.designed[name]
+
+
+def gather(request: Request, record: Record) -> Inputs:
+    """The inputs, from the run's own spectra where it has them and from the earlier runs that it names."""
+
+    def earlier(kind: str) -> dict[str, object] | None:
+        if kind not in request.earlier_runs:
+            return None
+        name, _, subject = kind.partition(":")
+        rows = record.session.results(name, run_id=request.earlier_runs[kind])
+        return next(row.data for row in rows if row.subject == subject)
+
+    notes = []
+    own = decode(Sensitivity, earlier("sensitivity")) if request.camera is None else None
+    camera = request.camera or decode(Sensitivity, earlier("sensitivity")).curves
+    lamp = None
+    if request.light is None:
+        fresh = record.select("light")
+        lamp = light_from(record, fresh) if fresh else decode(MeasuredSpectrum, earlier("light"))
+    light = lamp.spectrum if lamp else request.light
+    assert light is not None
+    made = {
+        name: transmittance_from(record, name) if record.select("beam", name) else decode(MeasuredSpectrum, stored)
+        for name in request.filters
+        if (stored := earlier(f"filter:{name}")) or record.select("beam", name)
+    }
+
+    coarse_nm = working_grid([camera, light])
+    grid_nm = np.arange(coarse_nm[0], coarse_nm[-1] + 1)
+    resample(camera, grid_nm)  # Refuses gaps.
+    known = ~np.isnan(camera.values).any(axis=1)
+    smooth = PchipInterpolator if own is None else CubicSpline
+    sensitivity = smooth(camera.wavelength_nm[known], camera.values[known])(grid_nm)
+    if (sensitivity[[0, -1]] > _EDGE_SENSITIVITY * sensitivity.max(axis=0)).any():
+        notes.append(
+            f"The camera still responds at an end of {grid_nm[0]:g}-{grid_nm[-1]:g} nm, the range that is known."
+        )
+
+    def held(spectra: Spectra, what: str) -> Array:
+        low, high = covered_range(spectra)
+        signal = sensitivity.sum(axis=1) * resample(light, grid_nm).values[:, 0]
+        beyond = signal[(grid_nm < low) | (grid_nm > high)].sum() / signal.sum()
+        if beyond > 0.001:
+            notes.append(
+                f"{what} cover {low:g}-{high:g} nm and were held level beyond, where {beyond:.1%} of the signal lies."
+            )
+        return resample(spectra, grid_nm, outside="hold").values
+
+    designed = {OPEN: np.ones(grid_nm.size)}
+    if request.designed is not None:
+        designed |= dict(zip(request.designed.names, held(request.designed, "The designed curves").T, strict=True))
+
+    def on_grid(spectra: Spectra) -> Array:
+        return resample(spectra, grid_nm, outside="nan", allow_gaps=True).values[:, 0]
+
+    measured = {name: on_grid(curve.spectrum) for name, curve in made.items()}
+    for name, curve in measured.items():
+        if np.count_nonzero(~np.isnan(curve[(grid_nm >= 400) & (grid_nm <= 700)])) < 30:
+            raise InputError(
+                f"The measurement of {name!r} covers too little of 400-700 nm. Measure it under a broad light."
+            )
+    noise = earlier("noise")
+    supplied = [camera, light, *(curve.spectrum for curve in made.values())]
+    return Inputs(
+        wavelength_nm=grid_nm,
+        sensitivity=sensitivity,
+        sensitivity_modes=None if own is None else CubicSpline(camera.wavelength_nm, own.error_modes, axis=1)(grid_nm),
+        light=resample(light, grid_nm).values,
+        light_uncertainty=None if lamp is None else resample(lamp.uncertainty, grid_nm).values,
+        viewing=None if request.viewing is None else held(request.viewing, "The viewing light's data"),
+        designed=designed,
+        measured=measured,
+        measured_uncertainty={name: np.nan_to_num(on_grid(curve.uncertainty)) for name, curve in made.items()},
+        chart=held(request.chart.reflectances, "The chart's reflectances"),
+        training=held(request.training, "The training reflectances"),
+        noise=None if noise is None else NoiseResult.from_json(noise),
+        notes=(*notes, *(own.notes if own else ())),
+        simulated=record.simulated or any(spectra.simulated for spectra in supplied),
+    )

@@ -1,0 +1,80 @@
+"""Validation as a procedure: measure the light and the filters, freeze the correction, then capture the chart."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from calib.bench.file import OPEN
+from calib.errors import InputError
+from calib.procedures.chart import LOCATE, locate_block, shot_block, shot_files
+from calib.procedures.light import MeasureLight
+from calib.procedures.procedure import Procedure, Supplied
+from calib.procedures.record import Record
+from calib.procedures.runner import FROM_FILES
+from calib.procedures.steps import Block
+from calib.procedures.transmittance import MeasureFilter, filter_block, transmittance_from, write_filters
+from calib.session.codec import decode
+from calib.session.store import checksum
+from calib.validation.analysis import analyse
+from calib.validation.corrections import Frozen, freeze
+from calib.validation.inputs import gather
+from calib.validation.request import Request
+from calib.validation.result import Validation
+
+
+@dataclass(frozen=True, kw_only=True)
+class Validate(Request, Procedure[Validation]):
+    name = "validation"
+
+    def blocks(self) -> list[Block]:
+        blocks = []
+        if self.radiometer:
+            blocks += MeasureLight().blocks() if self.light is None else []
+            blocks += [filter_block(name, MeasureFilter.repeats) for name in self.filters]
+        slots = dict.fromkeys((OPEN, *self.shots))
+        return [*blocks, locate_block(), *(shot_block(name, self.frames, self.exposure_s) for name in slots)]
+
+    def supplied(self, files: list[Path]) -> list[Supplied]:
+        folders = {_plain(folder.name): folder for folder in files[0].glob("*/") if len(files) == 1 and folder.is_dir()}
+        found = {name: folders[_plain(name)] for name in (OPEN, *self.shots) if _plain(name) in folders}
+        if len(self.shots) == 1 and not found:
+            return shot_files(files, self.shots[0])
+        if missing := [name for name in self.shots if name not in found]:
+            raise InputError(
+                f"{files[0]} has no folder for {missing[0]!r}. Give one folder with a subfolder of frames for each of "
+                f"{', '.join(self.shots)}, and one named {OPEN} for no filter."
+            )
+        return [item for name, folder in found.items() for item in shot_files([folder], name)]
+
+    def admit(self, record: Record, role: str, path: Path) -> None:
+        if role in ("dark", "meter"):
+            return
+        first_use = record.session.frame_checksums().get(checksum(path))
+        if first_use == "sensitivity":
+            raise InputError(
+                f"{path} was used to fit the sensitivities, and through them the correction, so it is no evidence for "
+                "them. Validate on fresh captures."
+            )
+        if first_use is not None and role == "chart" and not record.run.from_files:
+            raise InputError(f"{path} is a frame that this session already has. Validate on fresh captures.")
+
+    def before(self, block: str, record: Record) -> None:
+        if block in (LOCATE, FROM_FILES) and not record.session.results("correction", run_id=record.run.id):
+            record = Record.of(record.session, record.run)
+            record.keep("correction", "", freeze(self, gather(self, record)))
+        self.locate_early(record)
+
+    def analyse(self, record: Record) -> Validation:
+        frozen = decode(Frozen, record.session.results("correction", run_id=record.run.id)[0].data)
+        result = analyse(self, record, gather(self, record), frozen)
+        if self.radiometer and self.filters:
+            for name in self.filters:
+                record.keep("filter", name, transmittance_from(record, name))
+            write_filters(record.session)
+        record.keep("validation", "", result)
+        return result
+
+
+def _plain(name: str) -> str:
+    """A name without the characters that a folder's name may have had to lose."""
+    return re.sub(r"[^\w+]|_", "", name).casefold()

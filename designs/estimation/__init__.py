@@ -1,0 +1,1 @@
+"""Curves from measurements, with their uncertainty."""

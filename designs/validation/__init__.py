@@ -1,0 +1,1 @@
+"""Comparing what a filter should do with what it does: intervals, causes and the verdict."""

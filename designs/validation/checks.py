@@ -1,0 +1,105 @@
+"""Signatures of the usual faults, taken from measurements alone."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from designs.spectra import Array
+
+_MAX_SHIFT_NM = 25.0
+_INDEPENDENT_NM = 40.0
+"""Errors of fabrication are smooth; residuals this far apart count as independent."""
+_UNLIKE = 0.35
+_BETTER_MATCH = 3.0
+_TINY = 1e-30
+
+
+@dataclass(frozen=True)
+class FilterCheck:
+    """A measured filter against its design.
+
+    Attributes:
+        shift_nm: How far the curve lies towards the red, with its standard uncertainty.
+        level: Its height relative to the design's, which costs light but not colour.
+        rms_deviation: Of measured less designed transmittance, as is `max_deviation`, which occurs `at_nm`.
+        shape_error: What shift and level leave unexplained, relative to the curve.
+        looks_like: Another filter, or the empty slot, that the measurement matches far better.
+    """
+
+    name: str
+    shift_nm: float
+    shift_uncertainty_nm: float
+    level: float
+    rms_deviation: float
+    max_deviation: float
+    at_nm: float
+    shape_error: float
+    looks_like: str | None
+
+    @property
+    def is_another_filter(self) -> bool:
+        return self.looks_like is not None or self.shape_error > _UNLIKE
+
+
+def check_filter(
+    name: str, wavelength_nm: Array, measured: Array, designs: Mapping[str, Array], wavelength_uncertainty_nm: float
+) -> FilterCheck:
+    """Compare a measured curve, NaN where it is not to be used, with `designs[name]` and with the other designs."""
+    known = ~np.isnan(measured)
+    at_nm, found = wavelength_nm[known], measured[known]
+
+    def fit(shift_nm: float) -> tuple[float, float, Array]:
+        curve = np.interp(at_nm - shift_nm, wavelength_nm, designs[name])
+        level = float(found @ curve) / max(float(curve @ curve), _TINY)
+        return _rms(found - level * curve), level, curve
+
+    start = min(
+        sorted(np.arange(-_MAX_SHIFT_NM, _MAX_SHIFT_NM + 1), key=abs), key=lambda shift: round(fit(shift)[0], 9)
+    )
+    shift_nm = float(minimize_scalar(lambda shift: fit(shift)[0], bounds=(start - 1, start + 1), method="bounded").x)
+    residual, level, curve = fit(shift_nm)
+    leverage = _rms(level * np.gradient(curve, at_nm)) * np.sqrt(max(np.ptp(at_nm) / _INDEPENDENT_NM, 1))
+    if leverage * _MAX_SHIFT_NM <= residual:  # A level curve has no position.
+        shift_nm, uncertainty_nm = 0.0, _MAX_SHIFT_NM
+    else:
+        uncertainty_nm = float(np.hypot(residual / leverage, wavelength_uncertainty_nm))
+
+    deviation = found - designs[name][known]
+    distances = {other: _rms(found - design[known]) for other, design in designs.items()}
+    nearest = min(distances, key=lambda other: distances[other])
+    worst = int(np.abs(deviation).argmax())
+    return FilterCheck(
+        name=name,
+        shift_nm=shift_nm,
+        shift_uncertainty_nm=uncertainty_nm,
+        level=level,
+        rms_deviation=distances[name],
+        max_deviation=float(deviation[worst]),
+        at_nm=float(at_nm[worst]),
+        shape_error=residual / max(_rms(found), _TINY),
+        looks_like=nearest if _BETTER_MATCH * distances[nearest] < distances[name] else None,
+    )
+
+
+def veiling(measured: Array, predicted: Array) -> tuple[float, float]:
+    """Light added evenly to all patches, as a fraction of the white, and its standard uncertainty.
+
+    Each channel of shape (patches, channels) is fitted with its own gain and offset, in relative terms so that the dark
+    patches count. The offsets' mean is the veil; the scatter about the fits gives its uncertainty.
+    """
+    offsets, variances = [], []
+    for found, expected in zip(measured.T, predicted.T, strict=True):
+        weight = 1 / np.maximum(expected, 0.02)
+        terms = np.column_stack([expected, np.ones_like(expected)]) * weight[:, None]
+        solver = np.linalg.pinv(terms)
+        fitted = solver @ (found * weight)
+        residual = found * weight - terms @ fitted
+        offsets.append(fitted[1])
+        variances.append(residual @ residual / max(found.size - 2, 1) * (solver[1] @ solver[1]))
+    return float(np.mean(offsets)), float(np.sqrt(np.mean(variances)))
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))

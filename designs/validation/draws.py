@@ -1,0 +1,60 @@
+"""Monte Carlo draws of what the curves might really be (after JCGM 101:2008). Draw 0 is always the nominal value."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from designs.spectra import Array
+
+DRAWS = 1000
+_CALIBRATION_LENGTH_NM = 100.0
+_ASSUMED_SHIFT_NM, _ASSUMED_GAIN, _ASSUMED_LENGTH_NM = 2.0, 0.03, 20.0
+
+
+def normal(rng: np.random.Generator, *shape: int) -> Array:
+    """Standard normal values of shape (DRAWS, *shape), with zeros for draw 0."""
+    values = rng.standard_normal((DRAWS, *shape))
+    values[0] = 0
+    return values
+
+
+def smooth_normal(rng: np.random.Generator, wavelength_nm: Array, length_nm: float, curves: int = 1) -> Array:
+    """Shape (DRAWS, N, curves): standard normal at each wavelength, and alike within about `length_nm`."""
+    centres_nm = np.arange(wavelength_nm[0] - 2 * length_nm, wavelength_nm[-1] + 2 * length_nm, length_nm / 2)
+    bumps = np.exp(-(((wavelength_nm[:, None] - centres_nm) / length_nm) ** 2))
+    return np.asarray(bumps / np.linalg.norm(bumps, axis=1, keepdims=True) @ normal(rng, centres_nm.size, curves))
+
+
+@dataclass(frozen=True, eq=False)
+class RadiometerError:
+    """The radiometer's wavelength offset and spectral gain.
+
+    Sensitivity, light and transmittance all carry the same error, much of which cancels in their product.
+    """
+
+    wavelength_nm: Array
+    offset_nm: Array
+    gain: Array
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator, wavelength_nm: Array, offset_nm: float, gain: float) -> "RadiometerError":
+        gains = np.exp(gain * smooth_normal(rng, wavelength_nm, _CALIBRATION_LENGTH_NM))
+        return cls(wavelength_nm, offset_nm * normal(rng, 1, 1), gains)
+
+    def undo(self, nominal: Array, noise: Array, *, gain_power: int) -> Array:
+        """Draws of the true curves (N, K) behind measured ones, into which the gain entered to `gain_power`."""
+        shifted = nominal - self.offset_nm * np.gradient(nominal, self.wavelength_nm, axis=0)
+        return np.asarray((shifted + noise) / self.gain**gain_power)
+
+
+def assumed_sensitivity(rng: np.random.Generator, wavelength_nm: Array, nominal: Array) -> Array:
+    """Draws for curves measured elsewhere or on another unit: 2 nm of shift, and 3% of gain along the curve."""
+    shifted = nominal - _ASSUMED_SHIFT_NM * normal(rng, 1, 1) * np.gradient(nominal, wavelength_nm, axis=0)
+    return np.asarray(
+        shifted * (1 + _ASSUMED_GAIN * smooth_normal(rng, wavelength_nm, _ASSUMED_LENGTH_NM, nominal.shape[1]))
+    )
+
+
+def weigh(weights: Array, reflectances: Array) -> Array:
+    """Sums of shape (..., patches, K) from weights (..., N, K) and reflectances (..., N, patches)."""
+    return np.swapaxes(reflectances, -1, -2) @ weights
