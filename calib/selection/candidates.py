@@ -13,8 +13,23 @@ from designs.search.stacks import NO_LAYER, stack_count, stack_curves, stack_lay
 from designs.spectra import Array, Spectra
 
 OPEN = "open"
-MOST_LAYERS, MOST_CANDIDATES = 8, 5_000_000
+MOST_CANDIDATES = 5_000_000
 _BATCH = 20_000
+_RANGES = {
+    "count": (1, 48),
+    "stack": (1, 8),
+    "top": (1, 10_000),
+    "shortlist": (1, 1_000_000),
+    "max_new": (0, 48),
+    "min_throughput": (0, 1),
+}
+
+
+def check_ranges(**options: float | None) -> None:
+    for name, value in options.items():
+        least, most = _RANGES[name]
+        if value is not None and not least <= value <= most:
+            raise InputError(f"--{name.replace('_', '-')} must be from {least} to {most:,}, not {value}.")
 
 
 def stack_name(filters: Spectra, layers: Indices) -> str:
@@ -57,10 +72,10 @@ def list_candidates(
     *,
     count: int,
     stack: int,
-    with_open: bool,
-    required: Sequence[Sequence[str]],
-    owned: Sequence[str],
-    max_new: int | None,
+    with_open: bool = False,
+    required: Sequence[Sequence[str]] = (),
+    owned: Sequence[str] = (),
+    max_new: int | None = None,
     min_throughput: float,
     signal_share: Array,
 ) -> Candidates:
@@ -83,7 +98,7 @@ def list_candidates(
         else:
             is_required |= same
     at_hand = {*owned, *(name for names in required for name in names)}
-    is_owned = np.array([*(name in at_hand for name in filters.names), True])[layers].all(axis=1)
+    is_owned = np.asarray(np.array([*(name in at_hand for name in filters.names), True])[layers].all(axis=1))
     allowed = is_owned.copy() if max_new == 0 else np.ones(len(layers), dtype=bool)
     if min_throughput > 0:
         for start in range(0, len(layers), _BATCH):

@@ -17,11 +17,13 @@ Names = str | Sequence[str]
 _MOST_TRANSMITTANCE = 1.05
 
 
-def join_on_grid(sources: Sequence[Spectra], wavelength_nm: Array, *, allow_gaps: bool = False) -> Spectra:
-    """Several sources as one. A curve given twice counts once; different curves of one name become `SOURCE:NAME`."""
+def join_catalogues(sources: Sequence[Spectra], wavelength_nm: Array) -> Spectra:
+    """Several as one. A curve given twice counts once; different curves of one name become `SOURCE:NAME`."""
+    if not sources:
+        raise InputError("Give at least one catalogue: a file, a folder or a built-in name.")
     curves: dict[tuple[str, bytes], tuple[str, Array]] = {}
     for source in sources:
-        values = resample(source, wavelength_nm, allow_gaps=allow_gaps).values
+        values = resample(source, wavelength_nm, allow_gaps=True).values
         for name, curve in zip(source.names, values.T, strict=True):
             curves.setdefault((name, curve.tobytes()), (Path(source.label).name, curve))
     uses = Counter(name for name, _ in curves)
@@ -31,13 +33,13 @@ def join_on_grid(sources: Sequence[Spectra], wavelength_nm: Array, *, allow_gaps
         names[f"{full} ({len(names) + 1})" if full in names else full] = None
     values = np.column_stack([curve for _, curve in curves.values()])
     label = ", ".join(source.label for source in sources)
-    return Spectra(wavelength_nm, values, tuple(names), sources[0].quantity, label, any(s.simulated for s in sources))
+    return Spectra(wavelength_nm, values, tuple(names), "transmittance", label, any(s.simulated for s in sources))
 
 
 def usable_filters(catalogue: Spectra, exclude: Names, needed: Sequence[str] = ()) -> tuple[Spectra, tuple[str, ...]]:
     """The filters that are neither excluded nor have a gap, and the names of those with a gap."""
     excluded = set(find_filters(catalogue, exclude, "--exclude"))
-    has_gap = np.isnan(catalogue.values).any(axis=0)
+    has_gap = np.isnan(catalogue.values.sum(axis=0))
     gaps = tuple(name for name, gap in zip(catalogue.names, has_gap, strict=True) if gap and name not in excluded)
     where = f"{catalogue.wavelength_nm[0]:g}-{catalogue.wavelength_nm[-1]:g} nm"
     for name in needed:
@@ -63,7 +65,7 @@ def usable_filters(catalogue: Spectra, exclude: Names, needed: Sequence[str] = (
 
 
 def _matches(catalogue: Spectra, word: str) -> list[str]:
-    """By the exact name; failing that in any case, by the code before the first space, or as a pattern such as `CC*`."""
+    """By the exact name; failing that in any case, by the code before the first space, or as a pattern (`CC*`)."""
     if word in catalogue.names:
         return [word]
     word = word.strip().casefold()

@@ -1,31 +1,32 @@
 """The best set of filters in a catalogue."""
 
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import cast, get_args
 
 import numpy as np
 
 from calib.data.builtin import DEFAULT_REFLECTANCES
+from calib.design.inputs import DEFAULT_LIGHT, Sources, gather
 from calib.errors import CalibWarning, InputError
 from calib.formats.design_file import InputRecord, SavedDesign
 from calib.formats.load import SpectraLike, load_each, load_spectra
 from calib.progress import Progress, silent
-from calib.selection.candidates import MOST_LAYERS, OPEN, Candidates, list_candidates
-from calib.selection.catalogue import Names, find_filters, find_stacks, join_on_grid, usable_filters
+from calib.selection.candidates import OPEN, Candidates, check_ranges, list_candidates
+from calib.selection.catalogue import Names, find_filters, find_stacks, join_catalogues, usable_filters
 from calib.selection.ranking import Merit, best_subsets, by_colour_error, default_shortlist
-from calib.selection.setting import FilterChoice, Setting, flat_sensor, signal_outside, warn_of_signal_outside
+from calib.selection.setting import FilterChoice, Setting, signal_outside, warn_of_signal_outside
 from designs.colorimetry import as_formula
 from designs.noise.budget import ExposureBudget
 from designs.resampling import Grid, resample, working_grid
 from designs.search.problem import Indices
+from designs.spectra import Array
 
 DEFAULT_BUDGET_E = 100_000.0
 """What the merit `mse` assumes, with shot noise alone, when no budget is stated."""
-MOST_SLOTS, MOST_RANKED, LONGEST_SHORTLIST = 64, 10_000, 1_000_000
 _DARK_THROUGHPUT = 0.005
 _NOISE_FINALISTS = 20
+_FAR_RED_NM = 730.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ class Selection:
         best: The best sets by `merit`, best first.
         merit: What they are ranked by.
         shortlist: How many sets ΔE re-ranked, when that was not all of them; otherwise None, and the list is exact.
-        budget: The exposure budget that `delta_e` and `mse` assume, or None if they are free of noise.
+        budget: The exposure budget behind each set's `pixel_delta_e` and `mse`, if any.
         unfiltered: For a camera, the same figures with no filter.
         no_filter_is_best: Whether the camera does at least as well by `merit` with no filter as with the best set.
         left_out: Filters that have gaps in the working range.
@@ -58,12 +59,12 @@ class Selection:
 
 
 def select_filters(
-    catalogue: SpectraLike | Sequence[SpectraLike],
+    catalogue: Sources,
     *,
     count: int,
     sensor: SpectraLike | None = None,
     camera: SpectraLike | None = None,
-    viewing: SpectraLike | Sequence[SpectraLike] = "D65",
+    viewing: Sources = DEFAULT_LIGHT,
     reflectances: SpectraLike = DEFAULT_REFLECTANCES,
     merit: str | None = None,
     stack: int = 1,
@@ -96,38 +97,31 @@ def select_filters(
         shortlist: How many sets `delta-e` re-ranks. By default, what takes a few seconds.
         force: Run even if the search is estimated at over an hour.
     """
-    _check_limits(count, stack, top, shortlist, max_new, min_throughput)
+    check_ranges(count=count, stack=stack, top=top, shortlist=shortlist, max_new=max_new, min_throughput=min_throughput)
     chosen_merit = _as_merit(merit, budget)
     if budget is None and chosen_merit == "mse":
         budget = ExposureBudget(DEFAULT_BUDGET_E)
     if sensor is not None and camera is not None:
         raise InputError("Give --sensor for a scanner or --camera for a camera, not both.")
     is_camera, given = camera is not None, sensor if camera is None else camera
+    role = "camera" if is_camera else "sensor"
     catalogues = load_each(catalogue, quantity="transmittance")
     device = None if given is None else load_spectra(given, quantity="sensitivity")
-    if device is not None and not is_camera and len(device) > 1:
-        raise InputError(
-            f"{device.label} has {len(device)} curves, but --sensor takes one. Pick it with FILE#NAME, or use --camera."
-        )
     lights, samples = load_each(viewing, quantity="power"), load_spectra(reflectances, quantity="reflectance")
-    if not catalogues or not lights:
-        raise InputError("A search needs at least one catalogue and one viewing light.")
     wavelength_nm = working_grid([*catalogues, *([] if device is None else [device]), *lights, samples], grid)
-    setting = Setting.of(
-        flat_sensor(wavelength_nm) if device is None else resample(device, wavelength_nm),
-        join_on_grid(lights, wavelength_nm),
-        resample(samples, wavelength_nm),
-        is_camera=is_camera,
-        budget=budget,
-        formula=as_formula(formula),
-    )
+    # The device goes in already cut to the grid, because the warning about what lies beyond is more exact here.
+    on_grid = None if device is None else resample(device, wavelength_nm)
+    inputs = gather({role: on_grid, "viewing": lights, "reflectances": samples}, wavelength_nm)
+    setting = Setting.of(inputs, budget=budget, formula=as_formula(formula))
     setting.require_samples_for(count)
 
-    everything = join_on_grid(catalogues, wavelength_nm, allow_gaps=True)
+    everything = join_catalogues(catalogues, wavelength_nm)
     if is_camera and OPEN in everything.names:
         everything = replace(everything, names=tuple(f"{n} (listed)" if n == OPEN else n for n in everything.names))
     required = find_stacks(everything, require, "--require", also=[OPEN] * is_camera)
     at_hand = find_filters(everything, owned, "--owned")
+    if at_hand and max_new is None:
+        max_new = 0
     filters, left_out = usable_filters(everything, exclude, [name for names in required for name in names])
     candidates = list_candidates(
         filters,
@@ -136,7 +130,7 @@ def select_filters(
         with_open=is_camera,
         required=required,
         owned=at_hand,
-        max_new=0 if at_hand and max_new is None else max_new,
+        max_new=max_new,
         min_throughput=min_throughput,
         signal_share=setting.rig.signal_share,
     )
@@ -151,21 +145,23 @@ def select_filters(
     members, best = _rank(setting, candidates, members, chosen_merit, top, progress)
     unfiltered = _unfiltered(setting, count, chosen_merit) if is_camera else None
     _warn_of_dark_slots(best[0], chosen_merit, budget)
+    if device is None:
+        _warn_of_far_red(wavelength_nm)
 
     limits: dict[str, str | float | int | bool | None] = {
         "count": count,
         "stack": stack,
         "min_throughput": min_throughput,
-        "max_new": candidates.space.max_new,
-        **{key: names if isinstance(names, str) else ",".join(names) for key, names in _named(require, exclude, owned)},
-        **({} if budget is None else {"budget_e": budget.white_e, "dark_noise_e": budget.dark_noise_e}),
+        "require": _as_text(require),
+        "exclude": _as_text(exclude),
+        "owned": _as_text(owned),
+        "max_new": max_new,
     }
-    inputs = [
-        *(InputRecord.of("catalogue", source) for source in catalogues),
-        *([] if device is None else [InputRecord.of("camera" if is_camera else "sensor", device)]),
-        *(InputRecord.of("viewing", light) for light in lights),
-        InputRecord.of("reflectances", samples),
-    ]
+    if budget is not None:
+        limits |= {"budget_e": budget.white_e, "dark_noise_e": budget.dark_noise_e, "saturation_e": budget.saturation_e}
+    records = [InputRecord.of("catalogue", source) for source in catalogues]
+    records += [] if device is None else [InputRecord.of(role, device)]
+    records += [record for record in inputs.records if record.role != role]
     winner = replace(filters, values=candidates.curves(members[0]).T, names=best[0].filters)
     return Selection(
         subsets=subsets,
@@ -177,27 +173,12 @@ def select_filters(
         no_filter_is_best=unfiltered is not None and _cost(unfiltered, chosen_merit) <= _cost(best[0], chosen_merit),
         left_out=left_out,
         signal_outside=outside,
-        design=setting.design(winner, f"select:{chosen_merit}", limits, inputs),
+        design=setting.design(winner, f"select:{chosen_merit}", limits, records),
     )
 
 
-def _named(require: Names, exclude: Names, owned: Names) -> list[tuple[str, Names]]:
-    return [(key, names) for key, names in (("require", require), ("exclude", exclude), ("owned", owned)) if names]
-
-
-def _check_limits(
-    count: int, stack: int, top: int, shortlist: int | None, max_new: int | None, min_throughput: float
-) -> None:
-    for option, value, least, most in (
-        ("--count", count, 1, MOST_SLOTS),
-        ("--stack", stack, 1, MOST_LAYERS),
-        ("--top", top, 1, MOST_RANKED),
-        ("--shortlist", shortlist, 1, LONGEST_SHORTLIST),
-        ("--max-new", max_new, 0, MOST_SLOTS),
-        ("--min-throughput, a fraction,", min_throughput, 0, 1),
-    ):
-        if value is not None and not least <= value <= most:
-            raise InputError(f"{option} must be from {least} to {most:,}, not {value}.")
+def _as_text(names: Names) -> str | None:
+    return (names if isinstance(names, str) else ",".join(names)) or None
 
 
 def _as_merit(merit: str | None, budget: ExposureBudget | None) -> Merit:
@@ -210,7 +191,11 @@ def _as_merit(merit: str | None, budget: ExposureBudget | None) -> Merit:
 
 def _cost(choice: FilterChoice, merit: Merit) -> float:
     """Lower is better. Rounded, so that sets which differ only by rounding tie."""
-    cost = {"vora": 1 - choice.vora, "mse": choice.mse or 0.0, "delta-e": choice.delta_e.mean}[merit]
+    cost = {
+        "vora": 1 - choice.vora,
+        "mse": choice.mse or 0.0,
+        "delta-e": (choice.pixel_delta_e or choice.delta_e).mean,
+    }[merit]
     return float(f"{round(cost, 12):.8g}")
 
 
@@ -251,3 +236,14 @@ def _warn_of_dark_slots(best: FilterChoice, merit: Merit, budget: ExposureBudget
     else:
         return
     warnings.warn(message, CalibWarning, stacklevel=3)
+
+
+def _warn_of_far_red(wavelength_nm: Array) -> None:
+    if wavelength_nm[-1] > _FAR_RED_NM:
+        warnings.warn(
+            f"With no --sensor, the scanner is taken to respond evenly up to {wavelength_nm[-1]:g} nm, where nearly "
+            "all gels are clear and the eye is blind. If yours blocks infrared, give its --sensor, or --grid "
+            f"{max(wavelength_nm[0], 405):g}:695:5.",
+            CalibWarning,
+            stacklevel=3,
+        )

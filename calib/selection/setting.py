@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calib.design.evaluate import stored_corrections
+from calib.design.inputs import Inputs
 from calib.errors import CalibWarning, InputError
-from calib.formats.design_file import InputRecord, SavedDesign, StoredCorrection
+from calib.formats.design_file import InputRecord, SavedDesign
 from designs.colorimetry import DeltaE, Formula, summarise
 from designs.merit.subspace import exposure_factor
 from designs.noise.budget import ExposureBudget
@@ -15,7 +17,7 @@ from designs.resampling import covered_range
 from designs.search.rig import Rig
 from designs.spectra import Array, Spectra
 
-OUTSIDE_WARNING = 0.002
+_OUTSIDE_WARNING = 0.002
 """A gel that passes a tenth of the visible signal and all of the rest is then wrong by 2%."""
 
 
@@ -26,10 +28,11 @@ class FilterChoice:
     Attributes:
         filters: One name for each slot: `A+B` for a stack, `open` for an empty slot.
         vora: Vora and Trussell's ν.
-        delta_e: On the samples that the least-squares matrix was fitted to; per pixel under an exposure budget.
+        delta_e: On the samples that the least-squares matrix was fitted to, free of noise.
         exposure_factor: The reciprocal of the mean transmittance, averaged over the slots; None if one is opaque.
         throughput: For each slot, the share of the device's signal from white that it passes.
-        mse: The LMMSE error in XYZ (Y = 1 for white) under an exposure budget, or None without one.
+        pixel_delta_e: Of single pixels with their noise, if there is an exposure budget.
+        mse: The LMMSE error in XYZ, with Y = 1 for white, if there is an exposure budget.
     """
 
     filters: tuple[str, ...]
@@ -37,6 +40,7 @@ class FilterChoice:
     delta_e: DeltaE
     exposure_factor: float | None
     throughput: tuple[float, ...]
+    pixel_delta_e: DeltaE | None
     mse: float | None
 
 
@@ -47,28 +51,40 @@ class Setting:
     sensor: Spectra
     lights: Spectra
     reflectances: Spectra
+    target_light: Spectra | None
     rig: Rig
 
     @classmethod
     def of(
         cls,
-        sensor: Spectra,
-        lights: Spectra,
-        reflectances: Spectra,
+        inputs: Inputs,
         *,
-        is_camera: bool,
         budget: ExposureBudget | None,
         formula: Formula,
+        correction: str = "linear",
     ) -> "Setting":
-        grid = sensor.wavelength_nm
-        rig = Rig(grid, sensor.values, lights.values, lights.names, reflectances.values, is_camera, budget, formula)
+        grid, camera, target = inputs.wavelength_nm, inputs.get("camera"), inputs.get("target light")
+        flat = Spectra(grid, np.ones(grid.size), ("flat",), "sensitivity", "a flat sensor")
+        sensor, lights, samples = camera or inputs.get("sensor") or flat, inputs["viewing"], inputs["reflectances"]
+        rig = Rig(
+            grid,
+            sensor.values,
+            lights.values,
+            lights.names,
+            samples.values,
+            is_camera=camera is not None,
+            budget=budget,
+            formula=formula,
+            target_light=None if target is None else target.values[:, 0],
+            correction=correction,
+        )
         blind = (rig.bare.sum(axis=-1) <= 0).any(axis=0)
         if blind.any():
             raise InputError(
                 f"{sensor.label}: {sensor.names[np.argmax(blind)]!r} gives no response to white within "
                 f"{grid[0]:g}-{grid[-1]:g} nm. Leave it out with FILE#NAME,NAME, or check the light and the --grid."
             )
-        return cls(sensor, lights, reflectances, rig)
+        return cls(sensor, lights, samples, target, rig)
 
     def require_samples_for(self, slots: int) -> None:
         """Refuse samples so few that a matrix would fit them exactly, whatever the filters."""
@@ -81,14 +97,15 @@ class Setting:
 
     def assess(self, names: Sequence[str], curves: Array) -> FilterChoice:
         """The figures for transmittances of shape (slots, wavelengths)."""
-        rig = self.rig
+        rig, score = self.rig, self.rig.score(curves)
         passes_light = bool((curves.mean(axis=1) > 1e-300).all())
         return FilterChoice(
             filters=tuple(names),
             vora=rig.vora(curves),
-            delta_e=summarise(rig.score(curves).errors, rig.formula),
+            delta_e=summarise(score.errors, rig.formula),
             exposure_factor=exposure_factor(rig.wavelength_nm, curves.T) if passes_light else None,
             throughput=tuple((curves @ rig.signal_share).tolist()),
+            pixel_delta_e=None if rig.budget is None else summarise(score.pixel_errors, rig.formula),
             mse=None if rig.budget is None else rig.mse(curves),
         )
 
@@ -100,7 +117,6 @@ class Setting:
         inputs: list[InputRecord],
     ) -> SavedDesign:
         choice = self.assess(filters.names, filters.values.T)
-        corrections = zip(self.lights.names, self.rig.score(filters.values.T).corrections, strict=True)
         return SavedDesign(
             mode="camera" if self.rig.is_camera else "scanner",
             method=method,
@@ -108,7 +124,9 @@ class Setting:
             sensor=self.sensor,
             lights=self.lights,
             reflectances=self.reflectances,
-            corrections=[StoredCorrection(light=n, method=c.method, matrix=c.matrix.tolist()) for n, c in corrections],
+            corrections=stored_corrections(self.rig.score(filters.values.T), self.rig.scene),
+            correction=self.rig.correction,
+            target_light=self.target_light,
             limits=limits,
             inputs=inputs,
             vora=choice.vora,
@@ -121,7 +139,7 @@ class Setting:
 def signal_outside(device: Spectra, lights: Sequence[Spectra], wavelength_nm: Array) -> float:
     """The largest share of any channel's signal from white, under any light, that lies beyond the working grid.
 
-    Beyond its own data a light is taken to stay at its last value: CIE tables stop near 780 nm, but daylight does not.
+    Beyond its own data a light is taken to stay at its last value: CIE tables stop at 780 nm, but daylight does not.
     """
     low, high = covered_range(device)
     every_nm = np.concatenate([wavelength_nm, *(source.wavelength_nm for source in (device, *lights))])
@@ -135,22 +153,18 @@ def signal_outside(device: Spectra, lights: Sequence[Spectra], wavelength_nm: Ar
     inside = (every_nm >= wavelength_nm[0]) & (every_nm <= wavelength_nm[-1])
     within = np.trapezoid(signal[inside], every_nm[inside], axis=0)
     beyond = np.maximum(np.trapezoid(signal, every_nm, axis=0) - within, 0.0)
-    return float(np.max(beyond / (within + beyond)))
+    return float(np.max(beyond / np.maximum(within + beyond, np.finfo(np.float64).tiny)))
 
 
 def warn_of_signal_outside(share: float, device: Spectra, catalogues: Sequence[Spectra], wavelength_nm: Array) -> None:
-    if share < OUTSIDE_WARNING:
+    if share < _OUTSIDE_WARNING:
         return
     lows, highs = zip(*map(covered_range, catalogues), strict=True)
     warnings.warn(
         f"{share:.1%} of the signal of {device.label}{' (in one channel)' * (len(device) > 1)} comes from outside the "
         f"working range, {wavelength_nm[0]:g}-{wavelength_nm[-1]:g} nm; the catalogue covers {max(lows):g}-"
         f"{min(highs):g} nm. The ranking ignores that signal, but gels pass infrared, so behind a dark gel it weighs "
-        "several times as much. Fit a filter that blocks infrared and ultraviolet, or give data and a --grid that cover it.",
+        "several times as much. Block infrared and ultraviolet, or give data and a --grid that cover it.",
         CalibWarning,
         stacklevel=2,
     )
-
-
-def flat_sensor(wavelength_nm: Array) -> Spectra:
-    return Spectra(wavelength_nm, np.ones(wavelength_nm.size), ("flat",), "sensitivity", "a flat sensor")

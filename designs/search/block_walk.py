@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from designs.search.heap import CEILING, STOP, compiled, offer
+from designs.search.heap import CEILING, STOP, ZERO, compiled, kernel, offer
 from designs.search.problem import DEPENDENT, TIE, Indices, Problem
 from designs.spectra import Array
 
@@ -68,11 +68,11 @@ def _join(vectors: Array, noise: Array, basis: Array, targets: Array, level: int
     return loss
 
 
-@compiled
+@kernel
 def walk(space: Workspace, ranges: Indices, members: Indices, labels: Indices, heap: Array, shared: Array) -> None:
     """Offer the heap every subset within `ranges` that might belong in it."""
     vectors, noise, basis, targets = space
-    last, level = len(members) - 1, 0
+    last, level = len(members) - 1, ZERO
     members[0] = ranges[0, 0] - 1
     while level >= 0 and shared[STOP] == 0:
         members[level] += 1

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from designs.search.heap import CEILING, STOP, compiled, offer
+from designs.search.heap import CEILING, STOP, ZERO, compiled, kernel, offer
 from designs.search.problem import DEPENDENT, TIE, Indices, Problem
 from designs.spectra import Array
 
@@ -26,7 +26,7 @@ BATCH = 32
 _SLACK = 1e-12
 """About 100 times the rounding error of an inner product of unit vectors."""
 _MARGIN = 100 * TIE
-_index = np.uint64  # A signed index is tested for being negative, which stops a loop from vectorising.
+_BLOCK = 16
 
 
 class Workspace(NamedTuple):
@@ -47,12 +47,12 @@ class Workspace(NamedTuple):
 
 
 def arrange(problem: Problem) -> Array:
-    """The candidates as the first level of `Workspace.vectors`."""
-    return np.ascontiguousarray(problem.vectors[:, 0, 0].T)[None]
+    """The candidates as the first level of `Workspace.vectors`, with zeros to fill the last block."""
+    return np.ascontiguousarray(np.pad(problem.vectors[:, 0, 0].T, ((0, 0), (0, -len(problem) % _BLOCK))))[None]
 
 
 def new_workspace(problem: Problem, first_level: Array, count: int) -> Workspace:
-    levels, n = count - 2, len(problem)
+    levels, n = count - 2, first_level.shape[2]
     private = levels - 1 if problem.noise.any() else 0
     dimensions = first_level.shape[1] + private
     wanted = problem.targets.shape[1]
@@ -60,7 +60,7 @@ def new_workspace(problem: Problem, first_level: Array, count: int) -> Workspace
     return Workspace(
         vectors=first_level if levels == 1 else np.pad(first_level, ((0, levels - 1), (0, private), (0, 0))),
         targets=np.ascontiguousarray(targets),
-        noise=np.ascontiguousarray(problem.noise[:, 0, 0]),
+        noise=np.pad(problem.noise[:, 0, 0], (0, n - len(problem))),
         unit=np.zeros(dimensions),
         scale=np.zeros(n),
         along=np.zeros((targets.shape[1], n)),
@@ -74,27 +74,36 @@ def new_workspace(problem: Problem, first_level: Array, count: int) -> Workspace
 
 
 @compiled
+def _block(index: int) -> np.uint64:
+    """The start of a candidate's block. Loops over whole blocks have no scalar remainder, which would dominate them.
+
+    It is unsigned because a signed index is tested for being negative, which stops a loop from vectorising.
+    """
+    return np.uint64(index & -_BLOCK)
+
+
+@compiled
 def _products(vectors: Array, level: int, unit: Array, first: int, out: Array, row: int) -> None:
     """Inner products of `unit` with the candidates from `first` on, four dimensions to a pass."""
-    dimensions, n = vectors.shape[1], _index(vectors.shape[2])
-    for k in range(_index(first), n):
+    dimensions, n = vectors.shape[1], _block(vectors.shape[2])
+    for k in range(_block(first), n):
         out[row, k] = 0.0
     for d in range(0, dimensions - 3, 4):
         u0, u1, u2, u3 = unit[d], unit[d + 1], unit[d + 2], unit[d + 3]
-        for k in range(_index(first), n):
+        for k in range(_block(first), n):
             out[row, k] += (u0 * vectors[level, d, k] + u1 * vectors[level, d + 1, k]) + (
                 u2 * vectors[level, d + 2, k] + u3 * vectors[level, d + 3, k]
             )
     for d in range(dimensions - dimensions % 4, dimensions):
         u0 = unit[d]
-        for k in range(_index(first), n):
+        for k in range(_block(first), n):
             out[row, k] += u0 * vectors[level, d, k]
 
 
 @compiled
 def _descend(vectors: Array, targets: Array, noise: Array, unit: Array, lines: Array, level: int, pivot: int) -> None:
     """Fill the next level with what is left once `pivot` has joined."""
-    dimensions, n = vectors.shape[1], _index(vectors.shape[2])
+    dimensions, n = vectors.shape[1], _block(vectors.shape[2])
     for d in range(dimensions):
         unit[d] = vectors[level, d, pivot]
     if noise[pivot] > 0:
@@ -105,11 +114,10 @@ def _descend(vectors: Array, targets: Array, noise: Array, unit: Array, lines: A
     scale = 1 / np.sqrt(length2) if length2 > DEPENDENT else 0.0
     for d in range(dimensions):
         unit[d] *= scale
-    row = level - level
-    _products(vectors, level, unit, pivot + 1, lines, row)
+    _products(vectors, level, unit, pivot + 1, lines, ZERO)
     for d in range(dimensions):
         part = unit[d]
-        for k in range(_index(pivot + 1), n):
+        for k in range(_block(pivot + 1), n):
             vectors[level + 1, d, k] = vectors[level, d, k] - part * lines[0, k]
     for t in range(targets.shape[1]):
         part = 0.0
@@ -124,20 +132,20 @@ def _measure(
     vectors: Array, targets: Array, noise: Array, unit: Array, scale: Array, along: Array, moments: Array, first: int
 ) -> float:
     """Fill `scale`, `along` and `moments` for the last level, and return the loss so far."""
-    level, dimensions, n = len(targets) - 1, vectors.shape[1], _index(vectors.shape[2])
-    for k in range(_index(first), n):
+    level, dimensions, n = len(targets) - 1, vectors.shape[1], _block(vectors.shape[2])
+    for k in range(_block(first), n):
         scale[k] = noise[k]
     for d in range(dimensions):
-        for k in range(_index(first), n):
+        for k in range(_block(first), n):
             scale[k] += vectors[level, d, k] * vectors[level, d, k]
-    for k in range(_index(first), n):
+    for k in range(_block(first), n):
         scale[k] = 1 / np.sqrt(scale[k]) if scale[k] > DEPENDENT / 2 else 0.0
     loss = 0.0
     for t in range(targets.shape[1]):
         for d in range(dimensions):
             unit[d] = targets[level, t, d]
         _products(vectors, level, unit, first, along, t)
-        for k in range(_index(first), n):
+        for k in range(_block(first), n):
             along[t, k] *= scale[k]
         for other in range(3):
             product = 0.0
@@ -154,7 +162,7 @@ def _cosines(vectors: Array, unit: Array, scale: Array, member: int, out: Array,
     for d in range(vectors.shape[1]):
         unit[d] = vectors[level, d, member] * scale[member]
     _products(vectors, level, unit, member + 1, out, row)
-    for k in range(_index(member + 1), _index(len(scale))):
+    for k in range(_block(member + 1), _block(len(scale))):
         out[row, k] *= scale[k]
 
 
@@ -186,13 +194,13 @@ def _bound_after_i(moments: Array, along: Array, i: int) -> float:
 @compiled
 def _bounds_after_j(moments: Array, along: Array, cosines: Array, i: int, bounds: Array, row: int) -> None:
     """The largest eigenvalue is at most the Frobenius norm, and close to it when the others are small."""
-    n = _index(along.shape[1])
-    for j in range(_index(i + 1), n):
+    n = _block(along.shape[1])
+    for j in range(_block(i + 1), n):
         bounds[row, j] = 0.0
     for t in range(0, len(along), 3):
         xx, yy, zz, xy, xz, yz = _after(moments, along, t, i)
         ux, uy, uz = along[t, i], along[t + 1, i], along[t + 2, i]
-        for j in range(_index(i + 1), n):
+        for j in range(_block(i + 1), n):
             cosine = cosines[row, j]
             weight = 1 / max(1 - cosine * cosine, _SLACK)
             x, y, z = along[t, j] - cosine * ux, along[t + 1, j] - cosine * uy, along[t + 2, j] - cosine * uz
@@ -205,7 +213,7 @@ def _bounds_after_j(moments: Array, along: Array, cosines: Array, i: int, bounds
 @compiled
 def _screen(along: Array, cosines: Array, row: int, i: int, j: int, excess: float, lines: Array) -> int:
     """How many k might remove `excess`, the loss before i less the ceiling. For those, `lines[0]` is not negative."""
-    n, cosine = _index(along.shape[1]), cosines[row, j]
+    n, cosine = _block(along.shape[1]), cosines[row, j]
     weight = 1 / max(1 - cosine * cosine, _SLACK)
     slack = 4 * _SLACK * weight
     for t in range(len(along)):
@@ -217,7 +225,7 @@ def _screen(along: Array, cosines: Array, row: int, i: int, j: int, excess: floa
         vx, vy = weight * (along[t, j] - cosine * ux), weight * (along[t + 1, j] - cosine * uy)
         vz = weight * (along[t + 2, j] - cosine * uz)
         passed = 0
-        for k in range(_index(j + 1), n):
+        for k in range(_block(j + 1), n):
             with_i = cosines[row, k]
             with_j = cosines[BATCH, k] - cosine * with_i
             x = along[t, k] - with_i * ux - with_j * vx
@@ -226,7 +234,7 @@ def _screen(along: Array, cosines: Array, row: int, i: int, j: int, excess: floa
             before = slack - excess * (1 - with_i * with_i - weight * with_j * with_j) if t == 0 else lines[0, k]
             surplus = before + x * x + y * y + z * z
             lines[0, k] = surplus
-            passed += surplus >= 0
+            passed += (surplus >= 0) & (k > np.uint64(j))
     return passed
 
 
@@ -260,11 +268,11 @@ def _loss(vectors: Array, targets: Array, noise: Array, triple: Array, members: 
     return loss
 
 
-@compiled
+@kernel
 def walk(space: Workspace, ranges: Indices, members: Indices, labels: Indices, heap: Array, shared: Array) -> None:
     """Offer the heap every subset within `ranges` that might belong in it."""
     vectors, targets, noise, unit, scale, along, moments, batch, cosines, bounds, lines, triple = space
-    last, level = len(members) - 3, 0
+    last, level = len(members) - 3, ZERO
     members[0] = ranges[0, 0] - 1
     while level >= 0 and shared[STOP] == 0:
         if level < last:
@@ -280,7 +288,7 @@ def walk(space: Workspace, ranges: Indices, members: Indices, labels: Indices, h
         following = members[last] + 1
         loss = _measure(vectors, targets, noise, unit, scale, along, moments, following)
         while following < ranges[last, 1]:
-            held = 0
+            held = ZERO
             while following < ranges[last, 1] and held < BATCH:
                 if _bound_after_i(moments, along, following) <= shared[CEILING] + _MARGIN:
                     batch[held] = following

@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from designs.search.problem import TIE, Indices
 from designs.spectra import Array
@@ -13,19 +14,28 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 CEILING, STOP = 0, 1
 """Places in the array that all workers share: a loss that enough subsets are known to reach, and a request to end."""
+ZERO = cast(int, np.int64(0))
+"""Numba types a plain 0 as a literal, and would compile each function that receives it a second time."""
+
+# Sums may be reordered, so that loops vectorise. Nothing is allocated, so arrays need no reference counts.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}, "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first use, and keep the machine code on disk. The cache sees edits to the kernel's own file only."""
+    try:
+        return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    except RuntimeError:  # No writable folder for the cache.
+        return cast(_Function, numba.njit(nogil=True, **_OPTIONS)(function))
 
 
 def compiled(function: _Function) -> _Function:
-    """Compile on first use and keep the machine code on disk. Sums may be reordered, so that loops vectorise."""
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # No writable folder for the cache.
-        return cast(_Function, numba.njit(**options)(function))
+    """A part of a kernel. It has no entry for Python, which shortens the compilation."""
+    return cast(_Function, register_jitable(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def new_heap(top: int, count: int) -> Array:
-    """A heap with the worst subset in row 1. A row is its loss in steps of `TIE`, then its members; row 0 is scratch."""
+    """The worst subset is in row 1. A row is a loss in steps of `TIE`, then the members; row 0 is scratch."""
     return np.full((top + 1, count + 1), np.finfo(np.float64).max)
 
 
@@ -44,7 +54,6 @@ def _worse(heap: Array, row: int, other: int) -> bool:
 @compiled
 def offer(heap: Array, shared: Array, loss: float, members: Indices, labels: Indices) -> None:
     """Keep a subset if it beats the worst one held. `labels` are the candidates' places in the catalogue."""
-    scratch = len(heap) - len(heap)  # Not the literal 0, for which `_worse` would be compiled a second time.
     heap[0, 0] = np.rint(loss / TIE)
     for filled in range(len(members)):
         label, place = labels[members[filled]], filled + 1
@@ -52,12 +61,12 @@ def offer(heap: Array, shared: Array, loss: float, members: Indices, labels: Ind
             heap[0, place] = heap[0, place - 1]
             place -= 1
         heap[0, place] = label
-    hole = scratch
+    hole = ZERO
     while True:
         child = max(2 * hole, 1)
         if hole > 0 and child + 1 < len(heap) and _worse(heap, child + 1, child):
             child += 1
-        if child >= len(heap) or not _worse(heap, child, scratch):
+        if child >= len(heap) or not _worse(heap, child, ZERO):
             break
         if hole > 0:
             for column in range(heap.shape[1]):

@@ -6,6 +6,7 @@ import numpy as np
 
 from designs.search.problem import TIE, Indices, Problem, Ranking
 from designs.search.space import Space
+from designs.spectra import Array
 
 DIRECT_EFFORT = 5e8
 """Up to this many multiplications, about a second, NumPy scores every subset sooner than a kernel would load."""
@@ -60,12 +61,15 @@ def plan_search(problem: Problem, space: Space, labels: Indices, top: int, *, di
     problem = problem.reordered(labels)
     rng = np.random.default_rng(0)
     sampled = space.sample(rng, max(20, min(_SAMPLES, int(1e8 / problem.effort(space.count)))))
-    ceiling = _guess_ceiling(problem, space, sampled, top)
-    return Plan(problem, space, labels, top, False, ceiling, _estimate_core_s(problem, space, sampled, ceiling))
+    guessed = _guess(problem, space, sampled, top) + 100 * TIE
+    ceiling = float(guessed[top - 1]) if len(guessed) >= top else np.inf
+    # A long list soon fills with better subsets than most of those guessed, and the time depends on these.
+    expected = float(guessed[min(top, 10 + top // 100, len(guessed)) - 1])
+    return Plan(problem, space, labels, top, False, ceiling, _estimate_core_s(problem, space, sampled, expected))
 
 
-def _guess_ceiling(problem: Problem, space: Space, sampled: Indices, top: int) -> float:
-    """Swap one member at a time, best subset first. This only speeds the search up; it cannot change the answer."""
+def _guess(problem: Problem, space: Space, sampled: Indices, top: int) -> Array:
+    """The ascending losses of some good subsets, found by swapping one member at a time. They only speed pruning."""
     found = Ranking.empty(space.count).merged(sampled, problem.losses(list(sampled.T)), top + 10)
     tried: set[tuple[int, ...]] = set()
     for _ in range(min(40, int(_GUESS_EFFORT / (len(problem) * problem.effort(space.count))))):
@@ -81,7 +85,7 @@ def _guess_ceiling(problem: Problem, space: Space, sampled: Indices, top: int) -
                 found = found.merged(members[allowed], problem.losses([*kept, added[allowed]]), top + 10)
     # A nearly dependent subset's loss depends a little on the order of its members, so take them as the walk will.
     losses = np.concatenate([problem.losses(list(part.T)) for part in problem.batches(found.members, space.count)])
-    return float(np.sort(losses)[top - 1]) + 100 * TIE if len(losses) >= top else np.inf
+    return np.sort(losses)
 
 
 def _estimate_core_s(problem: Problem, space: Space, sampled: Indices, ceiling: float) -> float:
@@ -91,12 +95,12 @@ def _estimate_core_s(problem: Problem, space: Space, sampled: Indices, ceiling: 
     targets = problem.targets.shape[1]
     if not suits_gram_walk(problem, space):
         loops = groups * channels * (count * channels + 2 + targets)
-        return subsets * loops * (_PER_LOOP_S + 2 * dimensions * _PER_PRODUCT_S)
+        return float(subsets * loops * (_PER_LOOP_S + 2 * dimensions * _PER_PRODUCT_S))
     triples = -(-targets // 3)
     after_i, after_j = (_share_within(problem, sampled, left, ceiling) for left in (2, 1))
     tied = float(np.mean(problem.losses(list(sampled.T)) <= ceiling))
     vectors = (space.prefix_count(count - 2) * (3 + 3 * triples) + after_i * space.prefix_count(count - 1)) * dimensions
-    return (
+    return float(
         vectors * _PER_PRODUCT_S
         + space.prefix_count(count - 2) * 3 * triples * _PER_LOOP_S
         + space.prefix_count(count - 1) * (after_i / 2 + 3 * after_j) * triples * _PER_LOOP_S

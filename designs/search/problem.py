@@ -23,6 +23,11 @@ TIE = 1e-11
 _ROUNDING = 1e-13
 
 
+def triangular_factor(rows: Array) -> Array:
+    """No more rows than columns, with the same Gram matrix of columns."""
+    return np.asarray(np.linalg.qr(rows, mode="r"))
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Candidates and targets, scaled so that a subset's loss lies between 0 and 1.
@@ -63,7 +68,7 @@ class Problem:
         return np.asarray(np.vecdot(residual, residual).sum(axis=(-2, -1)))
 
     def residuals(self, members: Sequence[Indices | int]) -> Array:
-        """Shape (..., groups, targets, dimensions): what subsets leave of the targets, by QR (modified Gram-Schmidt)."""
+        """Shape (..., groups, targets, dimensions): what subsets leave of the targets, by modified Gram-Schmidt."""
         _, groups, channels, dimensions = self.vectors.shape
         private = len(members) * channels if self.noise.any() else 0
         residual = np.pad(self.targets, ((0, 0), (0, 0), (0, private)))
@@ -102,12 +107,12 @@ class Problem:
         triangle = self.targets.reshape(-1, dimensions)
         rows = self.vectors.reshape(-1, dimensions)
         for start in range(0, len(rows), 8192):
-            triangle = np.linalg.qr(np.vstack([triangle, rows[start : start + 8192]]), mode="r")
+            triangle = triangular_factor(np.vstack([triangle, rows[start : start + 8192]]))
         _, singular, directions = np.linalg.svd(triangle, full_matrices=False)
         basis = directions[singular > _ROUNDING].T
         targets = self.targets @ basis
         if targets.shape[1] > targets.shape[2]:
-            targets = np.linalg.qr(targets, mode="r")
+            targets = triangular_factor(targets)
         return replace(self, vectors=(rows @ basis).reshape(*self.noise.shape, -1), targets=targets)
 
 

@@ -14,7 +14,7 @@ from designs.merit.scene import Scene
 from designs.merit.scoring import Score, score
 from designs.merit.subspace import inner_product_weights, orthonormal_basis, vora_value
 from designs.noise.budget import ExposureBudget
-from designs.search.problem import Problem
+from designs.search.problem import Problem, triangular_factor
 from designs.spectra import Array
 
 _LAB_PER_XYZ = np.array([[0.0, 116.0, 0.0], [500.0, -500.0, 0.0], [0.0, 200.0, -200.0]])
@@ -29,6 +29,8 @@ class Rig:
     Attributes:
         sensor: Shape (N, C): the camera's channels, or the one scanner characteristic.
         lights: Shape (N, L). They light the scene for a camera, and only the viewer for a scanner.
+        target_light: The one light that a camera's colours are mapped to, if not each light itself.
+        correction: The method that `score` fits. The merits always assume a least-squares matrix.
     """
 
     wavelength_nm: Array
@@ -39,11 +41,15 @@ class Rig:
     is_camera: bool
     budget: ExposureBudget | None = None
     formula: Formula = "1976"
+    target_light: Array | None = None
+    correction: str = "linear"
 
     @cached_property
     def scene(self) -> Scene:
         if self.is_camera:
-            return Scene.for_camera(self.wavelength_nm, self.reflectances, self.lights, self.light_names, None)
+            return Scene.for_camera(
+                self.wavelength_nm, self.reflectances, self.lights, self.light_names, self.target_light
+            )
         return Scene.for_scanner(self.wavelength_nm, self.reflectances, self.lights, self.light_names)
 
     @cached_property
@@ -54,7 +60,7 @@ class Rig:
 
     @cached_property
     def signal_share(self) -> Array:
-        """Shape (N,), summing to 1: where the signal from white comes from. A filter's throughput is its mean by this."""
+        """Shape (N,), summing to 1: where the signal from white comes from. It weights a filter's throughput."""
         signal = np.maximum(self.bare, 0.0).sum(axis=1)
         return np.asarray((signal / signal.sum(axis=1, keepdims=True)).mean(axis=0))
 
@@ -103,7 +109,7 @@ class Rig:
         """
         mean = self.reflectances.mean(axis=1)
         samples = self.reflectances if in_lab else self.reflectances - mean[:, None]
-        root = np.linalg.qr(samples.T / np.sqrt(samples.shape[1]), mode="r").T
+        root = triangular_factor(samples.T / np.sqrt(samples.shape[1])).T
         wanted = self.scene.xyz_weights
         if in_lab:
             wanted = _LAB_PER_XYZ @ (wanted / wanted.sum(axis=2, keepdims=True))
@@ -130,7 +136,7 @@ class Rig:
         return self._screening_scene.samples * len(self.light_names)
 
     def mean_errors(self, sets: Array) -> Array:
-        """Mean ΔE of many sets at once. With noise it is good to about 1%, and all sets see the same draws."""
+        """Mean ΔE of many sets at once. With noise it is per pixel and good to about 1%, from common draws."""
         scene, weights = self._screening_scene, self._weights(sets)
         lights = np.tile(np.arange(weights.shape[1]), len(sets))
         draws = None
@@ -140,17 +146,20 @@ class Rig:
         return np.asarray(error(weights.reshape(-1, *weights.shape[2:]))[0].reshape(len(sets), -1).mean(axis=1))
 
     def score(self, filters: Array) -> Score:
-        """Colour errors with a least-squares matrix for each light. A channel that gets no light has no weight."""
+        """Colour errors with a correction for each light. A channel that gets no light has no weight."""
         weights = self._weights(filters)
         live = (weights.sum(axis=-1) > 1e-12 * np.abs(weights).sum(axis=-1)).all(axis=0)
         if not live.any():
             lab = self.scene.lab
             black = Correction("linear", np.zeros((live.size, 3)))
-            return Score(delta_e(np.zeros(3), lab.mT, self.formula), (black,) * len(lab))
+            errors = delta_e(np.zeros(3), lab.mT, self.formula)
+            return Score(errors, errors, (black,) * len(lab))
         rng = np.random.default_rng(0)
         found = score(
-            weights[:, live], self.scene, correction="linear", formula=self.formula, noise=self._noise, rng=rng
+            weights[:, live], self.scene, correction=self.correction, formula=self.formula, noise=self._noise, rng=rng
         )
+        if live.all():
+            return found
         spread = np.eye(live.size)[:, live]
         return replace(found, corrections=tuple(replace(c, matrix=spread @ c.matrix) for c in found.corrections))
 

@@ -1,0 +1,32 @@
+"""`calib data`: the built-in names."""
+
+from itertools import groupby
+
+import typer
+
+from calib.cli.options import Json
+from calib.cli.output import print_json, print_table
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel="Files")(data)
+
+
+def data(as_json: Json = False) -> None:
+    """List the built-in spectra, whose names work wherever a file of spectra does."""
+    from textwrap import fill
+
+    from calib.data.builtin import list_builtin_data
+
+    entries = list_builtin_data()
+    if as_json:
+        print_json({"data": entries})
+        return
+    sets = [entry for entry in entries if entry.quantity != "power"]
+    rows = [(entry.name, entry.quantity, entry.description, entry.credit) for entry in sets]
+    print_table("Catalogues, cameras and samples", ["Name", "Quantity", "What", "Credit"], rows)
+    lights = [entry for entry in entries if entry.quantity == "power"]
+    families = groupby(lights, key=lambda entry: entry.description)
+    named = [(fill(" ".join(entry.name for entry in family), 60), kind) for kind, family in families]
+    print_table(f"Lights ({lights[0].credit})", ["Names", "What"], named)
+    print("`calib inspect NAME` shows what a name holds; NAME#A,B picks from it.")
