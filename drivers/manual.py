@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 
 from drivers.cameras.dial import DialCamera, DialOptions
 from drivers.errors import DriverInputError
+from drivers.frames.read import read_frame
 from drivers.limits import RangeNm, require_slot, require_within
 from drivers.prompts import Operator
 from drivers.protocols import Capture, Identity, SpectrumReading, Target
@@ -51,7 +52,9 @@ class ManualCamera(_Manual, DialCamera):
         DialCamera.__init__(self, options, self._operator)
 
     def capture(self, folder: Path) -> Capture:
-        path = self._operator.request_file("Take a raw frame, then type the path of its file:", Path)
+        path = self._operator.request_file(
+            "Take a raw frame, then type the path of its file:", lambda path: read_frame(path).path
+        )
         return Capture(path, self._exposure_s, {"shutter": self._mark})
 
 
@@ -116,6 +119,12 @@ class ManualMonochromator(_Manual):
         self._range_nm = options.range_nm
         self._asked_and_reached_nm: tuple[float, float] | None = None
         self._is_open: bool | None = None
+        self._tell = context.tell
+
+    def close(self) -> None:
+        if self._is_open:
+            self._is_open = None
+            self._tell("Close the monochromator's shutter.")
 
     def range_nm(self) -> tuple[float, float]:
         return self._range_nm

@@ -84,6 +84,8 @@ def find_driver(kind: Kind, name: str) -> Driver:
     """The driver that a bench file names."""
     if name == "simulated":
         return Driver(kind, name, "On the simulated bench", Options, lambda _, context: context.simulated(kind))
+    if (key := f"{kind}.{name}") in _BUILT_IN:  # Spares a search of every installed package.
+        return _load(EntryPoint(key, _BUILT_IN[key], ENTRY_POINT_GROUP), kind, name)
     offers = _entry_points(kind).get(name)
     if offers is None:
         elsewhere = [other for other in KINDS if name in _entry_points(other)]

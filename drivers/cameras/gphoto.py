@@ -126,7 +126,8 @@ class GPhotoCamera:
         self._camera.set_port_info(known[known.lookup_path(self._port)])
         self._camera.init()
         serial, firmware = self._value("eosserialnumber", "serialnumber"), self._value("deviceversion")
-        self._identity = Identity("gphoto2", found[self._port], serial, firmware, self._port)
+        is_virtual = (self._value("manufacturer"), self._value("cameramodel")) == ("GP", "VC")
+        self._identity = Identity("gphoto2", found[self._port], serial, firmware, self._port, is_virtual)
         first = self._first_identity = self._first_identity or self._identity
         if (first.model, first.serial) != (self._identity.model, serial):
             raise Unsuitable(f"is no longer the {first.model} that was opened. Plug that in again.")
@@ -148,7 +149,8 @@ class GPhotoCamera:
             raise
         has_choices = widget.get_type() in (gp.GP_WIDGET_RADIO, gp.GP_WIDGET_MENU)
         choices = tuple(map(widget.get_choice, range(widget.count_choices()))) if has_choices else ()
-        return Setting(name, str(widget.get_value()), choices, bool(widget.get_readonly()))
+        value = f"{widget.get_value():g}" if widget.get_type() == gp.GP_WIDGET_RANGE else str(widget.get_value())
+        return Setting(name, value, choices, bool(widget.get_readonly()))
 
     def _value(self, *names: str) -> str:
         setting = first_of(self._read, *names)
@@ -164,10 +166,9 @@ class GPhotoCamera:
             if setting is None or setting.read_only:
                 break
             widget = self._camera.get_single_config(name)
+            convert = {gp.GP_WIDGET_TOGGLE: int, gp.GP_WIDGET_RANGE: float}.get(widget.get_type(), str)
             try:
-                widget.set_value(
-                    {gp.GP_WIDGET_TOGGLE: int, gp.GP_WIDGET_RANGE: float}.get(widget.get_type(), str)(value)
-                )
+                widget.set_value(convert(value))
             except (TypeError, ValueError):
                 break
             self._camera.set_single_config(name, widget)

@@ -6,6 +6,7 @@ that fails is echoed like any other, so every setting is read back and the statu
 
 import math
 import re
+from contextlib import suppress
 from itertools import pairwise
 from typing import Literal, Self
 
@@ -87,7 +88,8 @@ class Cornerstone(SerialInstrument):
         try:
             if self._may_be_open and not self._closed:
                 if not self._in_step:
-                    self._link.send(b"\r\nSHUTTER C\r\n")  # An instrument that cannot answer may still obey.
+                    with suppress(Glitch):
+                        self._leave()  # At once, before the slow work of getting back in step.
                 self.set_shutter(False)
         except DeviceError as error:
             raise self._link.failure(
@@ -97,7 +99,9 @@ class Cornerstone(SerialInstrument):
             super().close()
 
     def _leave(self) -> None:
-        """It has no remote mode to leave."""
+        if self._may_be_open:  # An instrument that cannot answer may still obey.
+            self._link.send(b"\r\nSHUTTER C\r\n")
+            self._link.drain()
 
     def range_nm(self) -> tuple[float, float]:
         return self._options.range_nm

@@ -42,9 +42,7 @@ class Ocean:
         library = import_extra("seabreeze.spectrometers", "ocean")
         calibration = context.read_spectrum(locate(context.folder, options.calibration))
         self._options = options
-        self._operator = Operator(
-            f"The ocean radiometer on USB{f' ({options.serial})' if options.serial else ''}", context
-        )
+        self._operator = Operator(f"The ocean radiometer on USB {options.serial or ''}".rstrip(), context)
         self._faults = (library.SeaBreezeError, OSError)
         self._exposure_s = 0.0
         self._darks: tuple[Array, Array] | None = None
