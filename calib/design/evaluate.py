@@ -14,9 +14,9 @@ from calib.formats.load import SpectraLike
 from designs.colorimetry import DeltaE, Formula, as_formula, observer, summarise
 from designs.corrections.fit import term_count
 from designs.corrections.ignorance import ignorance_samples
-from designs.merit.noise import Noise, electron_gains
+from designs.merit.noise import Electrons, Noise
 from designs.merit.scene import Scene
-from designs.merit.scoring import Score, score, split_folds, white_responses
+from designs.merit.scoring import Score, score, split_folds
 from designs.merit.subspace import exposure_factor, inner_product_weights, vora_value
 from designs.noise.budget import ExposureBudget
 from designs.resampling import Grid
@@ -131,18 +131,13 @@ class Assessor:
 
     def score(self, filters: Array | None, scene: Scene, training: Array | None) -> Score:
         bare = scene.lighting[:, None, :] * self.inputs["camera"].values.T
-        shots = [bare] if filters is None else [bare * curve for curve in filters.T]
+        weights = bare if filters is None else np.concatenate([bare * curve for curve in filters.T], axis=1)
         noise = None
         if self.budget is not None:
-            for name, channels in zip(scene.names, np.concatenate(shots, axis=1), strict=True):
-                white_responses(channels, name)
-            gains = [electron_gains(self.budget, bare.sum(axis=2), shot.sum(axis=2), len(shots)) for shot in shots]
-            shots, noise = (
-                [shot * gain[:, None, None] for shot, gain in zip(shots, gains, strict=True)],
-                Noise.of(self.budget),
-            )
+            shots = 1 if filters is None else filters.shape[1]
+            weights, noise = Electrons(self.budget, bare, weights, shots=shots).weights, Noise.of(self.budget)
         return score(
-            np.concatenate(shots, axis=1),
+            weights,
             scene,
             correction=self.correction,
             formula=self.formula,
@@ -174,10 +169,6 @@ class Assessor:
         channels = np.hstack([camera.values * curve[:, None] for curve in shots.values.T])
         vora = vora_value(channels * weights, observer(wavelength_nm) * weights)
         delta_e, exposure = summarise(found.errors, self.formula), exposure_factor(wavelength_nm, shots.values)
-        if self.budget is not None:
-            budget = self.budget
-            limits = limits | {"budget_e": budget.white_e, "dark_noise_e": budget.dark_noise_e}
-            limits |= {"saturation_e": budget.saturation_e}
         design = SavedDesign(
             mode="camera",
             method=method,
@@ -188,7 +179,7 @@ class Assessor:
             reflectances=self.inputs["reflectances"] if self.training is None else self.inputs.get("training"),
             correction=self.correction,
             corrections=stored_corrections(found, scene),
-            limits=limits | {"seed": self.seed},
+            limits={**limits, "seed": self.seed, **budget_limits(self.budget)},
             inputs=list(self.inputs.records),
             vora=vora,
             delta_e=delta_e,
@@ -209,6 +200,12 @@ class Assessor:
         )
 
 
+def budget_limits(budget: ExposureBudget | None) -> dict[str, float | None]:
+    if budget is None:
+        return {}
+    return {"budget_e": budget.white_e, "dark_noise_e": budget.dark_noise_e, "saturation_e": budget.saturation_e}
+
+
 def stored_corrections(found: Score, scene: Scene) -> list[StoredCorrection]:
     return [
         StoredCorrection(light=name, method=fit.method, matrix=fit.matrix.tolist(), parameters=fit.parameters)
@@ -222,6 +219,16 @@ def warn_if_overfitted(samples: int, terms: int) -> None:
         warnings.warn(
             f"About {3 * terms} values are fitted to only {samples} samples, so other colours will be further out than "
             "this error says. Give more reflectances, or see by how much with --cross-validate 5.",
+            CalibWarning,
+            stacklevel=4,
+        )
+
+
+def warn_if_unconverged(converged: bool) -> None:
+    if not converged:
+        warnings.warn(
+            "The search stopped short of an optimum. The errors reported are right for this design, but a better one "
+            "may exist: try another --seed, or fewer degrees of freedom.",
             CalibWarning,
             stacklevel=4,
         )

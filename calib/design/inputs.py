@@ -34,11 +34,16 @@ _UNSEEN_SHARE = 0.03
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """Spectra by their role, all at `wavelength_nm`, and a record of each as it was given."""
+    """Spectra by their role, all at `wavelength_nm`, and a record of each as it was given.
+
+    Attributes:
+        measured: For each role, the wavelengths of the grid at which it has samples of its own.
+    """
 
     wavelength_nm: Array
     spectra: Mapping[str, Spectra]
     records: tuple[InputRecord, ...]
+    measured: Mapping[str, Array]
 
     def __getitem__(self, role: str) -> Spectra:
         return self.spectra[role]
@@ -62,23 +67,35 @@ def gather(sources: Mapping[str, Sources | None], grid: Grid) -> Inputs:
     wavelength_nm = working_grid([part for parts in loaded.values() for part in parts], grid)
     if wavelength_nm.size < 4:
         raise InputError(f"The grid has {wavelength_nm.size} wavelengths; colour needs at least 4. Use a smaller STEP.")
-    spectra = {role: _join([resample(part, wavelength_nm) for part in parts]) for role, parts in loaded.items()}
+    spectra = {
+        role: (_multiply if role == "sensor" else _join)([resample(part, wavelength_nm) for part in parts])
+        for role, parts in loaded.items()
+    }
     for role, curves in spectra.items():
         _check(role, curves)
     if "target" not in loaded:
         everywhere = np.arange(360.0, 831.0)
         _warn_if_cut("the eye's response", everywhere, observer(everywhere), wavelength_nm)
-    for role in ("camera", "sensor"):
-        for device in loaded.get(role, ()):
+    for devices in (loaded.get("camera", []), loaded.get("sensor", [])):
+        if len(devices) == 1 and not devices[0].tabulated:
+            device = devices[0]
             _warn_if_cut(f"the response of {device.label}", device.wavelength_nm, device.values, wavelength_nm)
     records = tuple(InputRecord.of(role, part) for role, parts in loaded.items() for part in parts)
-    return Inputs(wavelength_nm, spectra, records)
+    measured = {role: _own_wavelengths(parts, wavelength_nm) for role, parts in loaded.items()}
+    return Inputs(wavelength_nm, spectra, records, measured)
 
 
 def seeded(seed: int) -> np.random.Generator:
     if seed < 0:
         raise InputError(f"The seed must be zero or a positive whole number, not {seed}.")
     return np.random.default_rng(seed)
+
+
+def _own_wavelengths(parts: Sequence[Spectra], wavelength_nm: Array) -> Array:
+    """The grid's wavelengths that are the nearest to some sample."""
+    source_nm = np.concatenate([part.wavelength_nm for part in parts])
+    position = np.interp(source_nm, wavelength_nm, np.arange(wavelength_nm.size), left=np.nan, right=np.nan)
+    return wavelength_nm[np.unique(np.round(position[~np.isnan(position)])).astype(np.intp)]
 
 
 def _join(parts: Sequence[Spectra]) -> Spectra:
@@ -97,6 +114,16 @@ def _join(parts: Sequence[Spectra]) -> Spectra:
         simulated=any(part.simulated for part in parts),
         tabulated=all(part.tabulated for part in parts),
     )
+
+
+def _multiply(parts: Sequence[Spectra]) -> Spectra:
+    """The scanner characteristic, from any of lamp, optics and detector."""
+    for part in parts:
+        _check("sensor", part)
+    if len(parts) == 1:
+        return parts[0]
+    joined = _join(parts)
+    return replace(joined, values=joined.values.prod(axis=1), names=("sensor",), quantity="sensitivity")
 
 
 def _check(role: str, spectra: Spectra) -> None:

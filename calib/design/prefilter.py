@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib.data.builtin import DEFAULT_REFLECTANCES
-from calib.design.evaluate import Assessor, Evaluation
+from calib.design.evaluate import Assessor, Evaluation, warn_if_unconverged
 from calib.design.inputs import DEFAULT_LIGHT, Inputs, Sources, gather, seeded
 from calib.errors import CalibWarning, InputError
 from calib.formats.design_file import InputRecord
@@ -36,12 +36,12 @@ class PrefilterDesign(Evaluation):
 
     Attributes:
         converged: Whether the search ended at an optimum.
-        expected_delta_e: For a robust design, the mean error over fresh draws of the camera's uncertainty and of
-            fabrication error, each with a refitted linear matrix; per pixel under a budget.
+        expected_delta_e: The mean error over fresh draws of the camera's uncertainty and of fabrication error,
+            each with a refitted linear matrix; per pixel under a budget.
     """
 
     converged: bool
-    expected_delta_e: float | None
+    expected_delta_e: float
 
 
 def design_prefilter(
@@ -120,7 +120,7 @@ def sweep_prefilter(
 ) -> tuple[PrefilterDesign, ...]:
     """Accuracy against light lost: a design for each least transmittance, from the bare camera to the lowest floor.
 
-    Each design is named for its floor, which is also in its `design.limits`. Arguments are those of `design_prefilter`.
+    Each floor is in its `design.limits`. Arguments are those of `design_prefilter`.
     """
     if robust and method != "perceptual":
         raise InputError(f"--robust minimises expected ΔE, so it needs --method perceptual, not {method}.")
@@ -201,6 +201,8 @@ class _Designer:
                 progress("Designing the filter", len(solved) + done, 1 + (folds or 0))
 
             rng = seeded(assessor.seed)
+            if self.method == "perceptual" and limits.interpolating and self.process is None:
+                scene = self._without_leaning_on_interpolation(scene)
             solution = solve_prefilter(
                 self.method, scene, self.conditions, limits, rng, start=start, extra_starts=brighter, on_step=on_step
             )
@@ -211,13 +213,7 @@ class _Designer:
         curve = solve(assessor.scene)
         if assessor.budget is not None and self.method == "perceptual" and not self._worthwhile(curve[:, 0]):
             curve = np.ones_like(curve)
-        if not solved[0].converged:
-            warnings.warn(
-                "The search stopped short of an optimum. The errors reported are right for this filter, but a better "
-                "one may exist: try another --seed, a --basis, or a higher --min-transmittance.",
-                CalibWarning,
-                stacklevel=3,
-            )
+        warn_if_unconverged(solved[0].converged)
         settings: dict[str, str | float | int | bool | None]
         settings = {"basis": self.basis or FREE_CURVE, "min_transmittance": floor, "robust": self.process is not None}
         if self.process is not None:
@@ -229,13 +225,24 @@ class _Designer:
         return PrefilterDesign(
             **vars(assessor.assess(filters, self.method, settings, held_out)),
             converged=solved[0].converged,
-            expected_delta_e=None if self.process is None else self._fresh_error()(curve[:, 0])[0],
+            expected_delta_e=self._fresh_error(self.process or Fabrication())(curve[:, 0])[0],
         )
 
-    def _fresh_error(self) -> ExpectedError:
+    def _without_leaning_on_interpolation(self, scene: Scene) -> Scene:
+        """Where camera and lights are both coarser than the grid, a free curve must suit their own samples too."""
+        inputs = self.assessor.inputs
+        own = np.searchsorted(
+            inputs.wavelength_nm, np.union1d(inputs.measured["camera"], inputs.measured["illuminants"])
+        )
+        strides = np.unique(np.diff(own))
+        return scene.also_summed_at(int(strides[0]), int(own[0])) if strides.size == 1 and strides[0] > 1 else scene
+
+    def _fresh_error(self, process: Fabrication | None) -> ExpectedError:
         """With draws that the design has not seen."""
-        return ExpectedError(self.assessor.scene, self.conditions, seeded(self.assessor.seed + 1))
+        return ExpectedError(
+            self.assessor.scene, replace(self.conditions, fabrication=process), seeded(self.assessor.seed + 1)
+        )
 
     def _worthwhile(self, curve: Array) -> bool:
-        error = self._fresh_error()
+        error = self._fresh_error(self.process)
         return error(curve)[0] < (1 - _WORTHWHILE_GAIN) * error(np.ones_like(curve))[0]

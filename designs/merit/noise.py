@@ -31,6 +31,29 @@ def electron_gains(budget: ExposureBudget, bare_white: Array, filtered_white: Ar
     return np.asarray(budget.electrons_per_unit(filtered_white.max(axis=-1) / unit, shots) / unit)
 
 
+class Electrons:
+    """Captures under an exposure budget, as `weights` (K, shots × C, N) that give responses in electrons.
+
+    `bare` (K, C, N) are the weights with no filter, and `filtered` those through each shot's filter in turn.
+    """
+
+    def __init__(self, budget: ExposureBudget, bare: Array, filtered: Array, *, shots: int = 1) -> None:
+        self._filtered = filtered.reshape(len(bare), shots, *bare.shape[1:])
+        bare_white, self._white = bare.sum(axis=2)[:, None], self._filtered.sum(axis=3)
+        self._gains = electron_gains(budget, bare_white, self._white, shots)
+        self._cut_short = self._gains * bare_white.max(axis=2) < budget.white_e / shots * (1 - 1e-12)
+        self.weights: Array = (self._filtered * self._gains[:, :, None, None]).reshape(filtered.shape)
+
+    def pull_back(self, gradient: Array) -> Array:
+        """The gradient with respect to `filtered`. Where saturation cuts a shot short, more light cuts it shorter."""
+        scaled = gradient.reshape(self._filtered.shape) * self._gains[:, :, None, None]
+        capture, shot = np.nonzero(self._cut_short)
+        white = self._white[capture, shot]
+        by_strongest = np.sum(scaled * self._filtered, axis=(2, 3))[capture, shot] / white.max(axis=1)
+        scaled[capture, shot, white.argmax(axis=1)] -= by_strongest[:, None]
+        return np.asarray(scaled.reshape(gradient.shape))
+
+
 def normal_draws(rng: np.random.Generator, repeats: int, channels: int, samples: int) -> Array:
     """Standard normal numbers of shape (repeats, channels, samples).
 

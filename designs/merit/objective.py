@@ -12,7 +12,7 @@ from designs.merit.scene import Scene
 from designs.merit.subspace import RANK_TOLERANCE
 from designs.spectra import Array
 
-_BLOCK = 12_000
+_BLOCK = 5000
 """Colours worked on at once: few enough to stay in the processor's cache, so memory and time scale evenly."""
 
 

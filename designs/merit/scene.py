@@ -70,6 +70,12 @@ class Scene:
         names = tuple(self.names[index] for index in np.arange(len(self.names))[chosen])
         return replace(self, lighting=self.lighting[chosen], xyz_weights=self.xyz_weights[chosen], names=names)
 
+    def also_summed_at(self, every: int, first: int) -> Self:
+        """With each light a second time, summed over only every so many wavelengths."""
+        kept = every * (np.arange(self.lighting.shape[1]) % every == first % every)
+        lighting, weights = (np.concatenate([part, part * kept]) for part in (self.lighting, self.xyz_weights))
+        return replace(self, lighting=lighting, xyz_weights=weights, names=self.names * 2)
+
     def thinned(self, samples: int, lights: int) -> Self:
         """At most so many samples and lights, evenly spread: a cheap stand-in for a first search."""
         return self.with_samples(_spread(self.samples, samples)).with_lights(_spread(len(self.names), lights))

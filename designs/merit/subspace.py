@@ -44,19 +44,6 @@ def q_factors(channels: Array, target: Array) -> Array:
     return np.asarray(np.minimum(np.sum((_target_basis(target).T @ channels) ** 2, axis=0) / energy, 1.0))
 
 
-def unexplained(channels: Array, target: Array) -> tuple[float, Array]:
-    """The share of `target`'s energy outside the span of `channels`, and its gradient with respect to them.
-
-    For an orthonormal target this is 1 − ν.
-    """
-    lengths = np.linalg.norm(channels, axis=0)
-    lengths = np.where(lengths > 0, lengths, 1.0)
-    matrix = np.linalg.lstsq(channels / lengths, target, rcond=RANK_TOLERANCE)[0] / lengths[:, None]
-    residual = channels @ matrix - target
-    energy = float(np.sum(target**2))
-    return float(np.sum(residual**2)) / energy, 2 * residual @ matrix.T / energy
-
-
 def exposure_factor(wavelength_nm: Array, transmittances: Array) -> float:
     """The reciprocal of the mean transmittance (Finlayson and Zhu 2021, section IV-E), averaged over filters (N, P)."""
     means = np.average(transmittances, axis=0, weights=band_widths(wavelength_nm))

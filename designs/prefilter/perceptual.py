@@ -7,19 +7,21 @@ from math import ceil
 import numpy as np
 
 from designs.colorimetry import Formula
-from designs.merit.noise import Noise, electron_gains, normal_draws
+from designs.merit.noise import Electrons, Noise, normal_draws
 from designs.merit.objective import ColourError
 from designs.merit.scene import Scene
 from designs.noise.budget import ExposureBudget
 from designs.prefilter.least_squares import LeastSquares
-from designs.prefilter.limits import Limits, Solution
+from designs.prefilter.limits import Limits, Objective, Solution
 from designs.prefilter.perturbation import Fabrication, MadeFilters, draw_cameras, smooth_noise
 from designs.spectra import Array
 
 _UNCERTAIN_CAPTURES = 200
 _NOISY_PIXELS = 30_000
 _SCOUT_SAMPLES, _SCOUT_LIGHTS, _SCOUT_CAPTURES = 500, 8, 24
-_RANDOM_STARTS = 4
+_RANDOM_STARTS = 3
+_PRICE_OF_LIGHT = 0.003
+"""Half the light is given up only for at least 0.2% less error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +55,15 @@ class ExpectedError:
     ) -> None:
         self._budget = budget = conditions.budget
         wavelength_nm, camera, lights = conditions.wavelength_nm, conditions.camera, len(scene.names)
-        wanted = 1 if conditions.fabrication is None else captures
-        if budget is not None:
-            wanted = max(wanted, min(captures, ceil(_NOISY_PIXELS / scene.samples)))
-        light = np.arange(lights * ceil(wanted / lights)) % lights
-        cameras, self._made = camera.T, None
+        cameras, self._made, repeats = camera.T, None, 1
         if conditions.fabrication is not None:
-            cameras = draw_cameras(wavelength_nm, camera, conditions.uncertainty, light.size, rng)
-            self._made = MadeFilters.draw(wavelength_nm, conditions.fabrication, light.size, rng)
+            repeats = 2 * ceil(captures / (2 * lights))
+            pairs = repeats * lights // 2
+            cameras = draw_cameras(wavelength_nm, camera, conditions.uncertainty, pairs, rng)
+            self._made = MadeFilters.of(wavelength_nm, *conditions.fabrication.draw(wavelength_nm, pairs, rng))
+        elif budget is not None:
+            repeats = ceil(min(captures, _NOISY_PIXELS / scene.samples) / lights)
+        light = np.tile(np.arange(lights), repeats)
         self._bare = scene.lighting[light, None, :] * cameras
         noise, draws = None, None
         if budget is not None:
@@ -73,20 +76,25 @@ class ExpectedError:
         if self._budget is None:
             errors, gradient = self._error(weights)
         else:
-            errors, gradient = self._in_electrons(weights, self._budget)
+            electrons = Electrons(self._budget, self._bare, weights)
+            errors, gradient = self._error(electrons.weights)
+            gradient = electrons.pull_back(gradient)
         by_made = np.sum(gradient * self._bare, axis=1) / errors.size
         return float(errors.mean()), by_made.sum(axis=0) if self._made is None else self._made.pull_back(by_made)
 
-    def _in_electrons(self, weights: Array, budget: ExposureBudget) -> tuple[Array, Array]:
-        """Where saturation cuts a shot short, a brighter filter shortens it further; the gradient allows for that."""
-        bare_white, white = self._bare.sum(axis=2), weights.sum(axis=2)
-        gains = electron_gains(budget, bare_white, white)
-        errors, gradient = self._error(weights * gains[:, None, None])
-        gradient *= gains[:, None, None]
-        cut_short = np.flatnonzero(gains * bare_white.max(axis=1) < budget.white_e * (1 - 1e-12))
-        by_strongest = np.sum(gradient * weights, axis=(1, 2)) / white.max(axis=1)
-        gradient[cut_short, white.argmax(axis=1)[cut_short]] -= by_strongest[cut_short, None]
-        return errors, gradient
+
+def _sparing_light(error: Objective) -> Objective:
+    """Break near ties in favour of the brighter filter.
+
+    A free curve would otherwise peak where the camera is almost blind, and darken all the rest for next to nothing.
+    """
+
+    def objective(transmittance: Array) -> tuple[float, Array]:
+        value, gradient = error(transmittance)
+        factor = float(transmittance.mean()) ** -_PRICE_OF_LIGHT
+        return value * factor, factor * (gradient - _PRICE_OF_LIGHT * value / transmittance.sum())
+
+    return objective
 
 
 def random_starts(wavelength_nm: Array, rng: np.random.Generator) -> list[Array]:
@@ -116,8 +124,9 @@ def perceptual_filter(
     candidates = [least_squares, flat, *extra_starts]
     for index, start in enumerate(starts):
         on_step(0.5 * index / len(starts))
-        candidates.append(limits.minimise(scout, start, tolerance=1e-5, steps=200).transmittance)
+        candidates.append(limits.minimise(_sparing_light(scout), start, tolerance=1e-5, steps=200).transmittance)
     on_step(0.5)
-    solution = limits.minimise(error, min(candidates, key=lambda candidate: error(candidate)[0]))
+    objective = _sparing_light(error) if limits.interpolating else error
+    solution = limits.minimise(objective, min(candidates, key=lambda candidate: objective(candidate)[0]))
     on_step(1.0)
     return solution

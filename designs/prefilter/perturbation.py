@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from designs.errors import InputError
-from designs.resampling import interpolation_matrix
 from designs.spectra import Array
 
 CAMERA_SHIFT_NM, CAMERA_GAIN, CAMERA_OFFSET = 2.0, 0.03, 0.01
@@ -35,6 +34,11 @@ class Fabrication:
         if not 0 <= self.ripple <= 0.2:
             raise InputError(f"The ripple is a fraction from 0 to 0.2 (1% is 0.01), not {self.ripple:g}.")
 
+    def draw(self, wavelength_nm: Array, pairs: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Shifts (2 × pairs,) and ripples (2 × pairs, N)."""
+        ripple = smooth_noise(wavelength_nm, RIPPLE_NODES_NM, (pairs,), rng)
+        return self.shift_nm * _mirrored(rng.standard_normal(pairs)), self.ripple * _mirrored(ripple)
+
 
 @dataclass(frozen=True, eq=False)
 class MadeFilters:
@@ -45,13 +49,13 @@ class MadeFilters:
 
     @classmethod
     def of(cls, wavelength_nm: Array, shifts_nm: Array, ripple: Array) -> "MadeFilters":
-        blocks = [sparse.csr_array(interpolation_matrix(wavelength_nm, wavelength_nm - shift)) for shift in shifts_nm]
-        return cls(sparse.vstack(blocks, format="csr"), ripple)
-
-    @classmethod
-    def draw(cls, wavelength_nm: Array, process: Fabrication, count: int, rng: np.random.Generator) -> "MadeFilters":
-        ripple = process.ripple * smooth_noise(wavelength_nm, RIPPLE_NODES_NM, (count,), rng)
-        return cls.of(wavelength_nm, process.shift_nm * rng.standard_normal(count), ripple)
+        """Shifted curves are read between samples, and hold their end values."""
+        count = wavelength_nm.size
+        position = np.interp(wavelength_nm - shifts_nm[:, None], wavelength_nm, np.arange(count)).ravel()
+        left = np.minimum(position.astype(np.intp), count - 2)
+        shares = np.column_stack([left + 1 - position, position - left]).ravel()
+        columns, row_starts = np.column_stack([left, left + 1]).ravel(), 2 * np.arange(position.size + 1)
+        return cls(sparse.csr_array((shares, columns, row_starts), shape=(position.size, count)), ripple)
 
     def __call__(self, design: Array) -> Array:
         """Shape (K, N)."""
@@ -71,13 +75,20 @@ def smooth_noise(wavelength_nm: Array, spacing_nm: float, shape: tuple[int, ...]
 
 
 def draw_cameras(
-    wavelength_nm: Array, camera: Array, uncertainty: Array | None, count: int, rng: np.random.Generator
+    wavelength_nm: Array, camera: Array, uncertainty: Array | None, pairs: int, rng: np.random.Generator
 ) -> Array:
-    """Shape (count, C, N): cameras that the curves (N, C) might stand for, given their standard uncertainties (N, C)."""
-    shape = (count, camera.shape[1])
+    """Shape (2 × pairs, C, N): cameras that the curves (N, C) might stand for, given their standard uncertainties."""
+
+    def scatter() -> Array:
+        return _mirrored(smooth_noise(wavelength_nm, CAMERA_NODES_NM, (pairs, camera.shape[1]), rng))
+
     if uncertainty is not None:
-        return np.asarray(camera.T + uncertainty.T * smooth_noise(wavelength_nm, CAMERA_NODES_NM, shape, rng))
-    read_at = wavelength_nm - CAMERA_SHIFT_NM * rng.standard_normal((count, 1))
+        return np.asarray(camera.T + uncertainty.T * scatter())
+    read_at = wavelength_nm - CAMERA_SHIFT_NM * _mirrored(rng.standard_normal((pairs, 1)))
     shifted = np.stack([np.interp(read_at, wavelength_nm, curve) for curve in camera.T], axis=1)
-    gain, offset = smooth_noise(wavelength_nm, CAMERA_NODES_NM, (2, *shape), rng)
-    return np.asarray(shifted * (1 + CAMERA_GAIN * gain) + CAMERA_OFFSET * camera.max(axis=0)[:, None] * offset)
+    return np.asarray(shifted * (1 + CAMERA_GAIN * scatter()) + CAMERA_OFFSET * camera.max(axis=0)[:, None] * scatter())
+
+
+def _mirrored(draws: Array) -> Array:
+    """Followed by their opposites, so that a design cannot gain from a chance bias in the draws."""
+    return np.concatenate([draws, -draws])
