@@ -63,7 +63,7 @@ def _dispatch(content: bytes, source: Source) -> tuple[str, list[Curve]]:
 
 
 def _read_text(text: str, source: Source) -> tuple[str, list[Curve]]:
-    start = text[:_SEARCHED_CHARACTERS]
+    start = text[:_SEARCHED_CHARACTERS].replace("\xa0", " ")
     if (re.match(r"\s*<[?!A-Za-z]", start) and text.rstrip().endswith(">")) or start.lstrip().startswith("<?xml"):
         return read_xml(text, source)
     if re.match(r'(?:\s++|//[^\n]*+|/\*(?s:.*?)\*/)*+(?:\{|\[\s*[\[{"])', start):

@@ -1,12 +1,15 @@
 """What the words above a column mean."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from calib.formats.curves import Unit
 from designs.spectra import Quantity
 
 SIMULATED_MARK = " (simulated)"
+
+HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x3000: 0x20, 0xA0: 0x20}
+"""East Asian keyboards type digits, brackets and signs in full width."""
 
 _WAVELENGTH = re.compile(
     r"wave[\s_-]*l|wavenumber|wellenl|longueur|longitud|lunghezza|comprimento|golflengte|v.gl.ngd|długość|длина волны"
@@ -70,7 +73,7 @@ class Heading:
 
 
 def _bare(label: str) -> str:
-    return label.casefold().strip(" \t#%;/*!'\"([:.)]")
+    return label.translate(HALF_WIDTH).casefold().strip(" \t#%;/*!'\"([:.)]")
 
 
 def is_wavelength(label: str) -> bool:
@@ -88,7 +91,8 @@ def is_counter_label(label: str) -> bool:
 
 
 def axis_unit(label: str) -> str | None:
-    return next((unit for unit, pattern in _AXIS_UNITS if re.search(pattern, label.casefold())), None)
+    plain = label.translate(HALF_WIDTH).casefold()
+    return next((unit for unit, pattern in _AXIS_UNITS if re.search(pattern, plain)), None)
 
 
 def quantity_in(text: str) -> Quantity:
@@ -108,6 +112,13 @@ def parse_heading(text: str) -> Heading:
         return Heading(text[1:-1] if text.endswith("'") and len(text) > 2 else text[1:], generic=False)
     if len(text) > 200:
         return Heading(text, generic=False)
+    plain = text.translate(HALF_WIDTH)
+    heading = _taken_apart(plain)
+    start = plain.find(heading.name)
+    return heading if plain == text else replace(heading, name=text[start : start + len(heading.name)])
+
+
+def _taken_apart(text: str) -> Heading:
     name, written, doubtful = text, "", False
     bracketed = _BRACKETED.fullmatch(text)
     inside = (bracketed[2] or bracketed[3] or "") if bracketed else ""
@@ -142,10 +153,11 @@ def parse_title(text: str) -> Heading:
     """What the lines above a table say about all of its values, such as `Transmission in percent`."""
     units: set[Unit] = set()
     quantities: set[Quantity] = set()
-    for line in text.casefold().replace("_", " ").splitlines():
-        line = line[:300]
-        about = re.search(rf"{_RATIO}|\b(values?|units?|data|ordinate|y.?(mode|axis|units?))\b", line)
-        if re.search(r"%t\b|%r\b|\bt ?%|\bin (%|per ?cent)" if not about else r"(?<![\d.])(?<!\d )(%|per ?cent)", line):
+    for line in text.translate(HALF_WIDTH).casefold().replace("_", " ").splitlines():
+        line = re.sub(r"^\s*%+\s", "", line[:300])  # A comment mark, as MATLAB writes it.
+        about = re.search(rf"{_RATIO}|\b(values?|units?|ordinate|y.?(mode|axis|units?))\b", line)
+        percent = r"(?<![\d.])(?<!\d )(%|per ?cent)" if about else r"(?<!\w)%[tr]\b|^\W*(data )?(in )?(%|per ?cent)\W*$"
+        if re.search(percent, line):
             units.add("percent")
         elif re.search(rf"(?:{_DENSITY}|optical densities)(?!\W*\d)", line) or (
             about and re.search(r"[\s:=(\[](abs|od)\W*$", line)

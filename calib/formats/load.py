@@ -68,7 +68,7 @@ def load_each(sources: SpectraLike | Sequence[SpectraLike], *, quantity: Quantit
 
 def read_source(text: str | Path, wanted: Quantity, *, everything: bool = False) -> Reading:
     """Read a source. `everything` keeps darks, references and uncertainties that were not asked for by name."""
-    source = parse_source(str(text))
+    source = parse_source(str(text), wanted)
     if not source.path.strip():
         raise InputError("Expected a file or a built-in name for spectra, but the name is empty.")
     # Unlike Path's methods, these answer False for a name that is too long or holds a NUL.
@@ -76,18 +76,19 @@ def read_source(text: str | Path, wanted: Quantity, *, everything: bool = False)
     if (is_folder or not exists) and (builtin := builtin_spectra(source.path)) is not None:
         if is_folder:
             source.warn(f"the built-in spectra are used, not the folder of that name, which is ./{source.path}.")
-        return _builtin(builtin, source, wanted)
+        return _builtin(builtin, source)
     if not exists:
         raise InputError(f"{source}: no such file or built-in name. `calib data` lists the names.")
     if is_folder:
-        curves = _folder(source, wanted)
+        curves = _folder(source)
         picks = find_picks(source, [curve.name for curve in curves])
         return Reading(source, "folder", [curves[index] for index in picks] or curves)
     name, curves = read_file(source)
-    return Reading(source, name, _chosen(curves, source, wanted, everything))
+    return Reading(source, name, _chosen(curves, source, everything))
 
 
-def _builtin(spectra: Spectra, source: Source, wanted: Quantity) -> Reading:
+def _builtin(spectra: Spectra, source: Source) -> Reading:
+    wanted = source.wanted
     if source.options:
         raise InputError(f"{source} is built in, so it takes names after the # but no options.")
     if source.pieces:
@@ -96,14 +97,14 @@ def _builtin(spectra: Spectra, source: Source, wanted: Quantity) -> Reading:
         Curve(name, spectra.wavelength_nm, values, spectra.quantity)
         for name, values in zip(spectra.names, spectra.values.T, strict=True)
     ]
-    flat = np.ptp(spectra.values) == 0 and wanted == "sensitivity"
-    if not fits(curves[0], wanted) and not flat:
-        raise misfit(curves[0], source, wanted, overrule=False)
+    if not fits(curves[0], wanted):
+        raise misfit(curves[0], source, overrule=False)
     return Reading(source, "built-in", curves, spectra)
 
 
-def _chosen(curves: list[Curve], source: Source, wanted: Quantity, everything: bool) -> list[Curve]:
+def _chosen(curves: list[Curve], source: Source, everything: bool) -> list[Curve]:
     """The curves that were named, or else those that suit the purpose, in fractions."""
+    wanted = source.wanted
     picks = find_picks(source, [curve.name for curve in curves], [curve.heading for curve in curves])
     if not picks and not everything:
         suitable = [c for c in curves if not c.auxiliary and (fits(c, wanted) or "unit" in source.options)]
@@ -114,26 +115,26 @@ def _chosen(curves: list[Curve], source: Source, wanted: Quantity, everything: b
             left = ", ".join([repr(curve.name) for curve in curves if id(curve) not in kept][:5])
             source.warn(f"leaving out {left}. To choose for yourself, name the spectra after a #.")
             curves = suitable
-    curves = _settled_picks(curves, picks, source, wanted) if picks else settle(curves, source, wanted)
+    curves = _settled_picks(curves, picks, source) if picks else settle(curves, source)
     for curve in curves:
         if not fits(curve, wanted) and not curve.auxiliary and "unit" not in source.options:
-            raise misfit(curve, source, wanted)
+            raise misfit(curve, source)
         if wanted == "transmittance" and curve.quantity == "reflectance":
             source.warn(f"{curve.name!r} is a reflectance, but is used as a transmittance.")
             break
     return curves
 
 
-def _settled_picks(curves: list[Curve], picks: list[int], source: Source, wanted: Quantity) -> list[Curve]:
+def _settled_picks(curves: list[Curve], picks: list[int], source: Source) -> list[Curve]:
     """Bare numbers are judged with the rest of the file, which shows that a dark filter's 0.8 is percent."""
     if any(curves[index].unit is None for index in picks) and "unit" not in source.options:
         open_curves = [i for i, c in enumerate(curves) if i in picks or (c.unit is None and not c.auxiliary)]
-        settled = dict(zip(open_curves, settle([curves[index] for index in open_curves], source, wanted), strict=True))
+        settled = dict(zip(open_curves, settle([curves[index] for index in open_curves], source), strict=True))
         return [settled[index] for index in picks]
-    return settle([curves[index] for index in picks], source, wanted)
+    return settle([curves[index] for index in picks], source)
 
 
-def _folder(source: Source, wanted: Quantity) -> list[Curve]:
+def _folder(source: Source) -> list[Curve]:
     """A catalogue: a file with one spectrum gives it its name."""
     paths = [path for path in Path(source.path).iterdir() if path.is_file() and not _NOT_DATA.search(path.name)]
     require_within(len(paths), MAX_FILES, "files", source)
@@ -142,8 +143,8 @@ def _folder(source: Source, wanted: Quantity) -> list[Curve]:
     curves: list[Curve] = []
     values = 0
     for path in sorted(paths, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(12), path.name.lower())):
-        member = Source(str(path), options=source.options, folder=source.path)
-        found = _chosen(read_file(member)[1], member, wanted, everything=False)
+        member = Source(str(path), options=source.options, wanted=source.wanted, folder=source.path)
+        found = _chosen(read_file(member)[1], member, everything=False)
         require_within(values := values + sum(curve.values.size for curve in found), MAX_CELLS, "values", source)
         curves += [replace(c, name=path.stem if len(found) == 1 else f"{path.stem} {c.name}") for c in found]
     _warn_of_mixed_units(curves, source)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from calib.errors import CalibWarning, InputError
+from designs.spectra import Quantity
 
 OPTIONS: dict[str, tuple[str, ...]] = {
     "unit": ("fraction", "percent", "absorbance", "density", "relative"),
@@ -25,6 +26,7 @@ class Source:
 
     Attributes:
         pieces: The names, cut at every comma. Only the file can tell which of those commas belong to a name.
+        wanted: What the caller needs the spectra as.
         folder: The catalogue that this file is read as a part of.
         notes: What the readers decided, for `calib inspect`.
     """
@@ -32,6 +34,7 @@ class Source:
     path: str
     pieces: tuple[str, ...] = ()
     options: Mapping[str, str] = field(default_factory=dict)
+    wanted: Quantity = "unknown"
     folder: str | None = None
     notes: list[str] = field(default_factory=list)
 
@@ -52,7 +55,7 @@ class Source:
         warnings.warn(f"{self}: {text}", CalibWarning, stacklevel=2)
 
 
-def parse_source(text: str) -> Source:
+def parse_source(text: str, wanted: Quantity = "unknown") -> Source:
     """Split at the last `#` that has an existing file before it, since paths and names may both hold one."""
     cuts = [len(text), *(match.start() for match in reversed(list(re.finditer("#", text))))]
     # Unlike Path.exists, this answers False for a name that is too long or holds a NUL.
@@ -70,7 +73,7 @@ def parse_source(text: str) -> Source:
     path = text[:cut]
     if path.startswith(("~/", "~\\")):
         path = str(Path.home() / path[2:])
-    return Source(path, tuple(pieces), options)
+    return Source(path, tuple(pieces), options, wanted)
 
 
 def find_picks(source: Source, names: Sequence[str], headings: Sequence[str] = ()) -> list[int]:

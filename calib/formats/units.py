@@ -34,8 +34,9 @@ def _within(curve: Curve, low_nm: float, high_nm: float) -> np.typing.NDArray[np
     return curve.values[inside if inside.any() else known]
 
 
-def settle(curves: Sequence[Curve], source: Source, wanted: Quantity) -> list[Curve]:
+def settle(curves: Sequence[Curve], source: Source) -> list[Curve]:
     """The curves with percent, absorbance and density as fractions. Curves without a unit are judged together."""
+    wanted = source.wanted
     if stated := source.options.get("unit"):
         unit = cast(Unit, "absorbance" if stated == "density" else stated)
         return [_converted(_restated(curve, unit, wanted), source) for curve in curves]
@@ -68,7 +69,7 @@ def _checked(curve: Curve, source: Source) -> Curve:
     """A curve whose stated unit its numbers bear out."""
     if curve.unit == "percent" and level(curve) > _COUNTS:
         source.warn(
-            f"{curve.name!r} is marked as percent but reaches {level(curve):.0f}, so it is left as it is, as raw counts."
+            f"{curve.name!r} is marked as percent but reaches {level(curve):.0f}; it is left as it is, as raw counts."
         )
         return replace(curve, quantity="unknown", unit="relative")
     most = {"absorbance": 15.0, "fraction": _MOST_DENSITY}.get(curve.unit or "", np.inf)
@@ -96,6 +97,9 @@ def _judge(curves: Sequence[Curve], source: Source, quantity: Quantity) -> Unit:
             raise InputError(
                 f"{source}: a {quantity} cannot be mostly negative. Convert logarithms or dB to fractions."
             )
+        if [curve.heading for curve in curves] in (["A"], ["D"]) and quantity == "transmittance":
+            remedy = source.spelled("unit", "absorbance")
+            source.warn(f"{highest.name!r} is read as a fraction. If it is absorbance or density, give {remedy}.")
         return "fraction"
     if levels.max() > _MOST_PERCENT[quantity]:
         raise InputError(
@@ -123,8 +127,8 @@ def _warn_if_percent(curves: Sequence[Curve], source: Source) -> None:
     highest = max(map(level, curves), default=0.0)
     if _MOST_FRACTION["transmittance"] < highest <= _MOST_PERCENT["transmittance"]:
         source.warn(
-            f"no unit is stated and the values reach {highest:.4g}. They are left as they are, which suits a light or a "
-            f"sensitivity. For filters or reflectances, give {source.spelled('unit', 'percent', 'density')}."
+            f"no unit is stated and the values reach {highest:.4g}. They are left as they are, which suits a light "
+            f"or a sensitivity. For filters or reflectances, give {source.spelled('unit', 'percent', 'density')}."
         )
 
 
@@ -154,7 +158,8 @@ def fits(curve: Curve, wanted: Quantity) -> bool:
     return curve.quantity not in {"power": (*RATIOS, "sensitivity"), "sensitivity": ("reflectance",)}.get(wanted, ())
 
 
-def misfit(curve: Curve, source: Source, wanted: Quantity, *, overrule: bool = True) -> InputError:
+def misfit(curve: Curve, source: Source, *, overrule: bool = True) -> InputError:
+    wanted = source.wanted
     held = _WORDS.get(curve.quantity, curve.quantity if curve.quantity != "unknown" else "values that are not ratios")
     units = ("fraction", "percent", "absorbance") if wanted in RATIOS else ("relative",)
     remedy = f" If it is the right one, state its unit: {source.spelled('unit', *units)}." if overrule else ""

@@ -13,7 +13,7 @@ from calib.formats.source import Source
 from calib.formats.table.read import read_table
 from calib.formats.units import level
 
-OCEAN_START = re.compile(r"^\W*>+\s*Begin[\w ]*Data\s*<+.*$", re.I | re.M)
+OCEAN_START = re.compile(r'^[ \t"]*>{5}[^<>\n]{4,80}<{5}.*$', re.M)  # "Begin Spectral Data", in any language.
 _MOST_PERCENT = 200
 
 

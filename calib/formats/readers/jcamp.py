@@ -77,8 +77,8 @@ def _curve(block: dict[str, str], source: Source) -> Curve:
 def _pairs(data: str, where: str) -> tuple[Array, Array]:
     """Points as `x, y`. Some programs write decimal commas, which have no space after them."""
     first = data.strip().partition("\n")[0]
-    decimal_commas = "." not in data and re.search(r"\d,\d", data) and re.search(r"\d,?\s+[-+]?\d", first)
-    decimal_commas = decimal_commas and (re.search(r"\d,\s", first) or len(first.split()) == 2)
+    spaced = re.search(r"\d,\s+[-+]?\d", first) or len(first.split()) == 2
+    decimal_commas = "." not in data and re.search(r"\d,\d", data) and spaced
     words = re.split(r"[,;]?\s+|;" if decimal_commas else r"[\s,;]+", data.strip().rstrip(";,"))
     require_within(len(words) // 2, MAX_WAVELENGTHS, "wavelengths", where)
     if len(words) % 2:

@@ -81,6 +81,10 @@ def _curve(
     return Curve(str(name), *ascending(wavelength_nm, values, where), quantity, unit, simulated)
 
 
+def _is_simulated(header: dict[str, Any]) -> bool:
+    return str(header.get("description")).startswith("SIMULATED")
+
+
 def _rawtoaces(document: dict[str, Any], source: Source) -> Iterator[Curve]:
     header, data = document.get("header") or {}, document["spectral_data"]
     for group, samples in data["data"].items():
@@ -99,7 +103,7 @@ def _rawtoaces(document: dict[str, Any], source: Source) -> Iterator[Curve]:
         for index, name in enumerate(names):
             label = name if len(data["data"]) == 1 else f"{group} {name}"
             values = np.array([row[index] for row in rows])
-            yield _curve(label, wavelength_nm, values, quantity, header.get("simulated") is True, source)
+            yield _curve(label, wavelength_nm, values, quantity, _is_simulated(header), source)
 
 
 def _bands(items: Any, source: Source) -> Array:
@@ -117,30 +121,37 @@ def _dcamprof_camera(document: dict[str, Any], source: Source) -> Iterator[Curve
     for name, key in (("R", "red_ssf"), ("G", "green_ssf"), ("B", "blue_ssf")):
         where = f"{source}, {key}"
         values = _values(document[key], where)
-        if values.size > bands.size:  # DCamProf reads one value for each band, and files in circulation rely on it.
-            if values[bands.size :].any():
-                source.warn(f"{key} has {values.size} values for {bands.size} bands; the last ones are ignored.")
-            values = values[: bands.size]
-        yield _curve(name, bands, values, "sensitivity", document.get("simulated") is True, where)
+        yield _curve(name, bands, values, "sensitivity", _is_simulated(document), where)
 
 
 def _dcamprof_spectrum(document: dict[str, Any], source: Source) -> Iterator[Curve]:
-    yield _curve("", _bands(document["bands"], source), _values(document["spectrum"], source), "unknown", False, source)
+    scale = to_numbers([document.get("scale", 1)], f"{source}, scale")[0]
+    if scale < 1e-100:
+        raise InputError(f"{source}: the scale must be positive, not {scale:g}.")
+    values = _values(document["spectrum"], source) / scale
+    yield _curve("", _bands(document["bands"], source), values, "unknown", False, source)
 
 
 def _design(document: dict[str, Any], source: Source) -> Iterator[Curve]:
     from calib.formats.design_file import load_design
 
     design = load_design(source.path)
-    filters = design.filters
-    source.note("These are the design's filters.")
-    simulated = design.simulated or filters.simulated
-    for name, values in zip(filters.names, filters.values.T, strict=True):
-        yield Curve(name, filters.wavelength_nm, values, "transmittance", "fraction", simulated)
+    quantity: Quantity = "transmittance" if source.wanted == "unknown" else source.wanted
+    parts = {"sensitivity": design.sensor, "power": design.lights, "reflectance": design.reflectances}
+    spectra = parts.get(quantity, design.filters)
+    if spectra is None:
+        raise InputError(f"{source}: this design was made without reflectances.")
+    source.note(f"These are the design's {quantity} spectra.")
+    unit: Unit = "fraction" if quantity in RATIOS else "relative"
+    simulated = spectra.simulated or (design.simulated and quantity == "transmittance")
+    for name, values in zip(spectra.names, spectra.values.T, strict=True):
+        yield Curve(name, spectra.wavelength_nm, values, quantity, unit, simulated)
 
 
 def _inspection(document: dict[str, Any], source: Source) -> Iterator[Curve]:
     for entry in document["spectra"]:
-        quantity = entry["quantity"] if entry["quantity"] in get_args(Quantity) else "unknown"
+        quantity: Quantity = entry["quantity"] if entry["quantity"] in get_args(Quantity) else "unknown"
         wavelength_nm, values = (_values(entry[key], f"{source}, {key}") for key in ("wavelength_nm", "values"))
+        gaps_nm = _values(entry.get("gaps_nm", []), source)
+        wavelength_nm, values = np.append(wavelength_nm, gaps_nm), np.append(values, np.nan * gaps_nm)
         yield _curve(entry["name"], wavelength_nm, values, quantity, document.get("simulated") is True, source)

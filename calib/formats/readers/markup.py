@@ -10,8 +10,8 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from calib.errors import InputError
-from calib.formats.curves import Curve, ascending
-from calib.formats.limits import MAX_ELEMENTS, MAX_NESTING, require_within
+from calib.formats.curves import Curve, Unit, ascending
+from calib.formats.limits import MAX_NESTING, MAX_XML_TAGS, require_within
 from calib.formats.source import Source
 from calib.formats.table.cells import to_numbers
 from designs.spectra import Quantity
@@ -45,7 +45,7 @@ def read_xml(text: str, source: Source) -> tuple[str, list[Curve]]:
 
 def _parse(text: str, source: Source) -> Element:
     """The tree, with names in lower case and without their namespaces."""
-    require_within(text.count("<"), 2 * MAX_ELEMENTS, "XML tags", source)
+    require_within(text.count("<"), MAX_XML_TAGS, "XML tags", source)
     depth = 0
     try:
         events = iterparse(io.StringIO(re.sub(r"\A\s*<\?xml[^>]*>", "", text)), ("start", "end"))
@@ -74,7 +74,7 @@ def _tm27(root: Element, source: Source) -> Curve:
         )
     quantity = _TM27_QUANTITIES.get(stated, "power")
     name = " ".join(root.findtext(".//description", "").split())
-    unit = "relative" if quantity == "power" else None
+    unit: Unit | None = "relative" if quantity == "power" else None
     return Curve(name if name != "N/A" else "", *ascending(wavelength_nm, values, source), quantity, unit)
 
 

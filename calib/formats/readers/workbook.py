@@ -5,13 +5,24 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
+from xml.parsers import expat
 
 from calib.errors import InputError
 from calib.formats.curves import Curve
 from calib.formats.headings import parse_heading
-from calib.formats.limits import MAX_CELLS, MAX_FILES, MAX_LINES, MAX_UNPACKED_BYTES, require_within
+from calib.formats.limits import (
+    MAX_CELLS,
+    MAX_FILES,
+    MAX_LINES,
+    MAX_NESTING,
+    MAX_UNPACKED_BYTES,
+    MAX_WORKBOOK_TAGS,
+    require_within,
+)
 from calib.formats.source import Source
 from calib.formats.table.cells import make_grid
 from calib.formats.table.read import read_grid, read_table, require_curves
@@ -47,7 +58,7 @@ def read_workbook(content: bytes, source: Source) -> list[Curve]:
 
 def _item_number(rows: list[list[str]]) -> str:
     """Thorlabs names the product in a note beside the table."""
-    return next((row[1].strip() for row in rows[:40] if len(row) > 1 and row[0].strip() == "Item #"), "")
+    return next((name.strip() for row in rows[:40] for key, name in pairwise(row) if key.strip() == "Item #"), "")
 
 
 def _sheets(content: bytes, source: Source) -> dict[str, list[list[str]]]:
@@ -73,8 +84,7 @@ def _sheets(content: bytes, source: Source) -> dict[str, list[list[str]]]:
         raise
     except Exception as error:  # A damaged workbook can raise nearly anything from zip, XML or openpyxl.
         raise InputError(
-            f"{source} is not a readable .xlsx workbook ({str(error)[:80] or type(error).__name__}). Save it again as "
-            ".xlsx or CSV."
+            f"{source} is a damaged workbook, or another kind of zip archive. Save it again as .xlsx or CSV."
         ) from error
 
 
@@ -84,6 +94,29 @@ def _check_archive(content: bytes, source: Source) -> None:
         entries = archive.infolist()
         require_within(len(entries), MAX_FILES, "parts", source)
         require_within(sum(entry.file_size for entry in entries), MAX_UNPACKED_BYTES, "bytes when unpacked", source)
+        parts = [archive.read(entry) for entry in entries if not entry.filename.startswith("xl/media/")]
+    require_within(sum(part.count(b"<") for part in parts), MAX_WORKBOOK_TAGS, "XML tags", source)
+    for part in parts:
+        _check_xml(part, source)
+
+
+def _check_xml(part: bytes, source: Source) -> None:
+    depth = 0
+
+    def nest(change: int) -> None:
+        nonlocal depth
+        depth += change
+        require_within(depth, MAX_NESTING, "levels of nesting", source)
+
+    def refuse(*_: object) -> None:
+        raise InputError(f"{source}: a workbook that defines XML entities is refused. Save it again as .xlsx or CSV.")
+
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = lambda *_: nest(1)
+    parser.EndElementHandler = lambda *_: nest(-1)
+    parser.EntityDeclHandler = refuse
+    with suppress(expat.ExpatError):  # Not every part is XML, and openpyxl reports damage in those that it needs.
+        parser.Parse(part, True)
 
 
 def _rows(sheet: Any, source: Source, cells: int) -> Iterator[list[str]]:

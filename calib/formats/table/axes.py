@@ -126,7 +126,17 @@ def _runs(grid: Grid, column: int) -> Iterator[Rows]:
             np.isfinite(grid.numbers[rows]).sum(axis=1) > np.isfinite(grid.numbers[rows, column])
         )
         if has_values.size >= 2:
-            yield rows[has_values[0] : has_values[-1] + 1]
+            start, stop = has_values[0], has_values[-1]
+            while start > 0 and in_step(*grid.axis[rows[start - 1 : start + 2], column]):
+                start -= 1
+            while stop < rows.size - 1 and in_step(*grid.axis[rows[stop - 1 : stop + 2], column]):
+                stop += 1
+            yield rows[start : stop + 1]
+
+
+def in_step(first: float, second: float, third: float) -> bool:
+    """Whether three numbers could be neighbouring wavelengths."""
+    return bool(third != second and 0.3 < (second - first) / (third - second) < 3)
 
 
 def _continues(grid: Grid, column: int, before: Rows, after: Rows) -> bool:
@@ -185,10 +195,9 @@ def wavelengths_nm(grid: Grid, axis: Axis) -> Array:
         raise InputError(f"{where}: the heading says {unit}, but the wavelengths are {span}. State the unit: {remedy}.")
     strays = np.flatnonzero((numbers <= 0) | (numbers > 1e9))
     order = np.argsort(numbers)
-    if numbers.size > 4:
-        for end, neighbour in ((order[0], order[1]), (order[-1], order[-2])):
-            if not numbers[neighbour] / 3 < numbers[end] < numbers[neighbour] * 3:
-                strays = np.append(strays, end)
+    leaps = np.flatnonzero(numbers[order[1:]] > 3 * numbers[order[:-1]])
+    if numbers.size > 4 and leaps.size:
+        strays = np.append(strays, order[leaps[0] if numbers[order[leaps[0]]] < middle else leaps[0] + 1])
     if strays.size:
         row = axis.rows[strays[0]]
         raise InputError(

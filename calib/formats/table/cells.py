@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calib.errors import InputError
+from calib.formats.headings import HALF_WIDTH
 from calib.formats.limits import MAX_CELLS, require_within
 from calib.formats.source import Source
 from designs.spectra import Array
@@ -37,7 +38,7 @@ def labelled_wavelength(cell: str) -> str | None:
 
 def to_number(text: str, decimal: str = "") -> float:
     """The value of a number with either decimal mark, or NaN. `decimal` decides cases such as `1,234`."""
-    match = NUMBER.fullmatch(text.strip()) if len(text) < 400 else None
+    match = NUMBER.fullmatch(text.translate(HALF_WIDTH).strip()) if len(text) < 400 else None
     if not match:
         return math.nan
     digits = match[1].translate(_PLAIN)
@@ -135,7 +136,7 @@ def make_grid(rows: Sequence[Sequence[str]], source: Source, sheet: str | None =
         for column, (cell, value) in enumerate(zip(cells, values, strict=True)):
             blank[index, column] = cell.lower() in _MISSING
             if value == value:
-                percent[index, column] = cell.endswith("%")
+                percent[index, column] = cell[-1:].translate(HALF_WIDTH) == "%"
             elif label := labelled_wavelength(cell):
                 axis[index, column] = to_number(label)
     return Grid(text, numbers, axis, blank, percent, source, sheet, [len(row) for row in rows] if sheet is None else ())
@@ -146,25 +147,30 @@ def _table_decimal(rows: Sequence[Sequence[str]], source: Source, sheet: str | N
     if "decimal" in source.options:
         return _MARKS[source.options["decimal"]]
     proven = {".": 0, ",": 0, "": 0}
-    doubtful, whole = "", False
-    for row in rows[:: max(1, len(rows) // 2000)]:
-        found = [match[1] for cell in row[:: max(1, len(row) // 100)] if (match := NUMBER.fullmatch(cell.strip()))]
-        if len(found) < 2:
-            continue
-        for digits in found:
+    doubtful = ""
+    # A thousands mark gives itself away by standing among whole numbers of three digits, in one column or long row.
+    grouped: set[int] = set()
+    whole: set[int] = set()
+    for number, row in enumerate(rows[:: max(1, len(rows) // 2000)], 1):
+        cells = enumerate(row[:: max(1, len(row) // 100)])
+        found = [(column, match[1]) for column, cell in cells if (match := NUMBER.fullmatch(cell.strip()))]
+        for column, digits in found if len(found) >= 2 else ():
             proven[mark := _decimal_mark(digits)] += 1
-            if not mark and "," in digits:
+            places = {column, -number} if len(found) > 10 and column > found[0][0] else {column}
+            if not mark and re.search("[.,]", digits):
                 doubtful = digits
-        whole |= any(len(digits) == 3 and digits.isdigit() and digits != "100" for digits in found[1:])
+                grouped |= places
+            elif len(digits) == 3 and digits.isdigit() and digits != "100":
+                whole |= places
     if proven[","]:
         source.note("Numbers have decimal commas.")
         return "" if proven["."] or sheet is not None else ","
-    if doubtful and not proven["."]:
-        if whole:
-            raise InputError(
-                f"{source}: the comma in {doubtful!r} could mark decimals or thousands. Say which mark is decimal: "
-                f"{source.spelled('decimal', 'comma', 'point')}."
-            )
+    if grouped & whole and not proven["."] and sheet is None:
+        raise InputError(
+            f"{source}: {doubtful!r} could have decimals or thousands. Say which mark is decimal: "
+            f"{source.spelled('decimal', 'comma', 'point')}."
+        )
+    if "," in doubtful and not proven["."]:
         source.warn(f"{doubtful!r} is read with a decimal comma. If not, give {source.spelled('decimal', 'point')}.")
         return ","
     return "."

@@ -16,8 +16,10 @@ from calib.formats.headings import (
     parse_heading,
     parse_title,
 )
-from calib.formats.table.axes import HEADING_ROWS, Axis
-from calib.formats.table.cells import Grid
+from calib.formats.table.axes import HEADING_ROWS, Axis, in_step
+from calib.formats.table.cells import Grid, to_number
+
+_NO_NUMBER = re.compile(r"#[A-Z/0]+[!?]|#?N/?A|nan|[-+]?inf(inity)?", re.I)
 
 
 def value_columns(grid: Grid, axis: Axis, span: range) -> list[int]:
@@ -33,8 +35,10 @@ def value_columns(grid: Grid, axis: Axis, span: range) -> list[int]:
         if column < axis.column and (counts[offset] < 0.9 * axis.rows.size or _counts_rows(grid, axis, column, label)):
             continue
         if counts[offset] == 0 or (wrong_counts[offset] > 2 * counts[offset] and not grid.turned):
-            if label and not grid.turned and (wrong_counts[offset] or axis.label):
-                grid.source.note(f"The column {label!r} holds no spectrum and is left out.")
+            if label and not grid.turned and wrong_counts[offset]:
+                grid.source.note(f"The column {label!r} holds text, and is left out.")
+            elif label and not grid.turned and is_wavelength(grid.text[axis.above[0], axis.column]):
+                grid.source.warn(f"the column {label!r} has no values, and is left out.")
             continue
         if grid.turned and counts[offset] <= min(2, axis.rows.size / 4):  # A footer such as `Samples, 24`.
             continue
@@ -53,26 +57,31 @@ def _counts_rows(grid: Grid, axis: Axis, column: int, label: str) -> bool:
     return is_counter_label(label) or bool((np.diff(numbers) == 1).all()) or (grid.turned and not label)
 
 
-def check_rows(grid: Grid, axis: Axis, columns: Sequence[int], *, alone: bool) -> None:
+def check_rows(grid: Grid, axis: Axis, columns: Sequence[int]) -> None:
     """Refuse values whose wavelength is missing or mistyped, in the table or right at its edge."""
     start, stop = max(axis.rows[0] - 1, 0), min(axis.rows[-1] + 2, grid.text.shape[0])
     for row in np.setdiff1d(np.arange(start, stop), axis.rows):
         text = grid.text[row, axis.column]
-        values = grid.numbers[row, columns]
-        if np.isfinite(values).mean() < 0.5 or text.startswith(("#", "%", "//")) or is_wavelength(text):
+        comment = text.startswith(("#", "%", "//")) and not _NO_NUMBER.fullmatch(text)
+        if np.isfinite(grid.numbers[row, columns]).mean() < 0.5 or comment or is_wavelength(text):
             continue
-        inside = axis.rows[0] < row < axis.rows[-1]
-        mistyped = len(text) < 10 and bool(re.search(r"\d.*\d|^\d", text)) and not re.search(r"[a-z]{3}|^R\d+$", text)
-        unlabelled = not text and (row > axis.rows[-1] or (values[np.isfinite(values)] % 1).any())
-        if inside or (mistyped and not grid.turned) or (unlabelled and (row > axis.rows[-1] or not grid.turned)):
+        if axis.rows[0] < row < axis.rows[-1] or _is_lost_sample(grid, axis, int(row), columns):
             raise InputError(
                 f"{grid.place(row, axis.column)}: expected a wavelength for the values beside it, found "
                 f"{repr(text) if text else 'none'}. Correct it, or remove those values."
             )
-    if alone and len(grid.lengths) and not grid.turned:
-        short = axis.rows[np.asarray(grid.lengths)[axis.rows] <= columns[-1]]
-        if short.size:
-            grid.source.warn(f"line {short[0] + 1} has too few cells; the last ones are read as gaps. Is it cut off?")
+
+
+def _is_lost_sample(grid: Grid, axis: Axis, row: int, columns: Sequence[int]) -> bool:
+    """Whether numbers just before or after the data are a sample, and not numbered headings or a line of means."""
+    text = grid.text[row, axis.column]
+    before = row < axis.rows[0]
+    if not text:
+        return not before or bool(axis.label) or bool((np.nan_to_num(grid.numbers[row, columns]) % 1).any())
+    if _NO_NUMBER.fullmatch(text) or (len(text) < 10 and re.match(r"\d(?!.*[a-z]{3})", text)):
+        return True
+    nearest = axis.numbers[:2] if before else axis.numbers[:-3:-1]
+    return any(in_step(to_number(digits), *nearest) for digits in re.findall(r"\d[\d.,]*", text[:100]))
 
 
 def column_headings(grid: Grid, axis: Axis, columns: Sequence[int], *, alone: bool) -> list[tuple[str, Heading]]:
@@ -94,15 +103,14 @@ def column_headings(grid: Grid, axis: Axis, columns: Sequence[int], *, alone: bo
     texts = grid.text.T[: axis.column] if grid.turned else grid.text[title_rows[::-1]]
     lines = [" ".join(cell for cell in line[:50] if cell) for line in texts]
     corner = [grid.text[row, axis.column] for row in rows] + [grid.sheet or ""]
-    title = parse_title("\n".join([*lines, *corner]))
+    scale_free = grid.source.wanted in ("power", "sensitivity")
+    title = Heading() if scale_free else parse_title("\n".join([*lines, *corner]))
     if name_row is not None and alone:
         _check_width(grid, axis, name_row, columns, written[name_row])
-    sure = name_row is not None and all(heading.unit for heading in parsed[name_row])
+    named = _among_neighbours(written[name_row], parsed[name_row]) if name_row is not None else []
     headings = []
     for index, column in enumerate(columns):
-        text, heading = ("", Heading()) if name_row is None else (written[name_row][index], parsed[name_row][index])
-        if heading.doubtful and not sure:
-            heading = Heading(text.removesuffix(SIMULATED_MARK), generic=False)
+        text, heading = named[index] if named else ("", Heading())
         for other in (parsed[row][index] for row in rows if row != name_row and parsed[row][index].generic):
             heading = _completed(heading, other)
         if grid.percent[axis.rows, column].any():
@@ -115,6 +123,23 @@ def column_headings(grid: Grid, axis: Axis, columns: Sequence[int], *, alone: bo
             title = Heading()
         headings.append((text, _completed(heading, title)))
     return headings
+
+
+def _among_neighbours(texts: Sequence[str], headings: Sequence[Heading]) -> list[tuple[str, Heading]]:
+    """`White ABS`, `sky reflection` and `R%` say what is measured only if the other headings are of their kind."""
+    all_units = all(heading.unit for heading in headings)
+    all_quantities = all(heading.quantity != "unknown" for heading in headings)
+    is_camera = {"g", "b"} <= {heading.name.casefold() for heading in headings}
+    result = []
+    for text, heading in zip(texts, headings, strict=True):
+        if heading.doubtful and not all_units:
+            heading = Heading(text.removesuffix(SIMULATED_MARK), generic=False)
+        elif not (all_quantities or heading.generic or heading.unit):
+            heading = replace(heading, quantity="unknown")
+        elif is_camera and heading.quantity == "reflectance" and not heading.name:
+            heading = Heading("R", unit=heading.unit, generic=False)
+        result.append((text, heading))
+    return result
 
 
 def _completed(heading: Heading, other: Heading) -> Heading:
@@ -141,12 +166,10 @@ def _heading_rows(grid: Grid, axis: Axis, columns: Sequence[int]) -> list[int]:
         label = grid.text[row, axis.column]
         filled = np.array([bool(text) for text in _cells(grid, axis, row, columns)])
         words = filled.all() and not grid.blank[row, columns[0]] and np.isnan(grid.numbers[row, columns]).all()
-        if (
-            (is_wavelength(label) and filled.any())
-            or (len(columns) > 1 and filled.mean() > 0.5 and (order == 0 or rows))
-            or (filled.all() and ((not label and order == len(rows)) or is_name_label(label) or (order == 0 and words)))
-            or (grid.turned and filled.all())
-        ):
+        labelled = is_wavelength(label) and filled.any()
+        wide = len(columns) > 1 and filled.mean() > 0.5 and (order == 0 or rows)
+        adjoining = (not label and order == len(rows)) or (order == 0 and words)
+        if labelled or wide or (filled.all() and (adjoining or is_name_label(label) or grid.turned)):
             rows.append(row)
     return rows
 

@@ -51,16 +51,15 @@ def _separator(lines: list[str]) -> str:
     """The separator that cuts the most lines cleanly into numbers. Commas and spaces have other uses, so come last."""
     filled = [line for line in lines if line.strip()]
     sample = [line[:_SAMPLED_CHARACTERS] for line in filled[:: max(1, len(filled) // _SAMPLED_LINES)]]
-    scores = {
-        separator: sum(_is_data(_split_line(line, separator), separator) for line in sample)
-        for separator in _SEPARATORS
-    }
+    scores = {separator: sum(_is_data(line, separator) for line in sample) for separator in _SEPARATORS}
     best = max(scores.values())
     return next(separator for separator, score in scores.items() if score >= 0.6 * best) if best else ","
 
 
-def _is_data(cells: list[str], separator: str) -> bool:
-    cells = [cell.strip() for cell in cells]
+def _is_data(line: str, separator: str) -> bool:
+    if separator == "," and re.fullmatch(r"[^.\"]*", line) and re.search(r"\d,\d+, +-?\d", line):
+        return False  # A comma and a space separate numbers that have decimal commas.
+    cells = [cell.strip() for cell in _split_line(line, separator)]
     numbers = sum(bool(NUMBER.fullmatch(cell) or labelled_wavelength(cell)) for cell in cells)
     if numbers < 2 or separator in ";|":
         return numbers >= 2
@@ -83,8 +82,8 @@ def _split_at_spaces(lines: list[str], source: Source) -> list[list[str]]:
             rows[number] = _heading_cells(lines[number], row, width)
         elif 2 <= len(row) < width and 0 < number < len(rows) - 1 and width in (tails[number - 1], tails[number + 1]):
             raise InputError(
-                f"{source}, line {number + 1}: has {len(row)} numbers where other lines have {width}, and spaces do not "
-                "show which is missing. Write NaN in its place."
+                f"{source}, line {number + 1}: has {len(row)} numbers where other lines have {width}, and spaces "
+                "do not show which is missing. Write NaN in its place."
             )
     return rows
 

@@ -13,6 +13,7 @@ from calib.formats.table.axes import Axis, Rows, find_axes, later_axes, strength
 from calib.formats.table.cells import Grid, make_grid
 from calib.formats.table.columns import check_rows, column_headings, value_columns
 from calib.formats.table.delimited import split_text
+from designs.spectra import Array
 
 
 def read_table(text: str, source: Source) -> list[Curve]:
@@ -72,11 +73,15 @@ def _curves(grid: Grid, axis: Axis, span: range, *, alone: bool) -> Iterator[Cur
     columns = value_columns(grid, axis, span)
     if not columns:
         return
-    check_rows(grid, axis, columns, alone=alone)
+    check_rows(grid, axis, columns)
     _check_split_decimals(grid, axis, columns)
     wavelength_nm = wavelengths_nm(grid, axis)
     headings = column_headings(grid, axis, columns, alone=alone)
-    values = grid.numbers[np.ix_(axis.rows, columns)]
+    if alone and len(grid.lengths) and not grid.turned:
+        short = axis.rows[np.asarray(grid.lengths)[axis.rows] <= columns[-1]]
+        if short.size:
+            grid.source.warn(f"line {short[0] + 1} has too few cells; the last ones are read as gaps. Is it cut off?")
+    values = grid.numbers[axis.rows][:, columns]
     for group, part in _groups(grid, axis, span):
         require_within(part.size, MAX_WAVELENGTHS, "wavelengths", grid.source)
         steps = np.diff(wavelength_nm[part])
@@ -88,6 +93,9 @@ def _curves(grid: Grid, axis: Axis, span: range, *, alone: bool) -> Iterator[Cur
             )
         for index, (text, heading) in enumerate(headings):
             name = heading.name
+            if len(columns) > 2 and name.casefold() in ("total", "sum") and _is_sum(sorted_values, index):
+                grid.source.note(f"{name!r} only adds up the others, and is left out.")
+                continue
             title = group or (_title_above(grid, axis, alone=alone) if heading.generic or not alone else "")
             if title:
                 name = title if len(columns) == 1 else f"{title} {name or text}".strip()
@@ -103,6 +111,11 @@ def _curves(grid: Grid, axis: Axis, span: range, *, alone: bool) -> Iterator[Cur
             )
 
 
+def _is_sum(values: Array, index: int) -> bool:
+    """Whether a column is at least the sum of the others: a spreadsheet's total may count the wavelength in."""
+    return bool((2.01 * np.nan_to_num(values[:, index]) >= np.nansum(values, axis=1)).all())
+
+
 def _title_above(grid: Grid, axis: Axis, *, alone: bool) -> str:
     """The name that stands over a scan's own wavelength column. A lone scan's must recur below, as Cary's does."""
     if len(axis.above) < 2 or grid.turned:
@@ -111,7 +124,7 @@ def _title_above(grid: Grid, axis: Axis, *, alone: bool) -> str:
     if alone:
         named = title in grid.text[axis.rows[-1] + 1 : axis.rows[-1] + 5, axis.column]
     else:
-        named = np.count_nonzero(~grid.blank[axis.above[1]]) > 1
+        named = bool((~grid.blank[axis.above[1]]).sum() > 1)
     return title if named and not is_wavelength(title) else ""
 
 
@@ -137,9 +150,10 @@ def _groups(grid: Grid, axis: Axis, span: range) -> Sequence[tuple[str, Rows]]:
 
 def _check_split_decimals(grid: Grid, axis: Axis, columns: Sequence[int]) -> None:
     """Without headings to count, `400,0,25` would pass for two curves."""
-    values = grid.numbers[np.ix_(axis.rows, columns)]
-    whole = all(text.isdigit() for text in grid.text[np.ix_(axis.rows[:50], columns[:2])].flat)
-    if not axis.above and whole and len(columns) % 2 == 0 and np.nanmax(values[:, 0]) <= 1 < np.nanmax(values[:, 1]):
+    if axis.above or len(columns) % 2 or not all(text.isdigit() for text in grid.text[axis.rows[:50], columns[1]]):
+        return
+    wholes, decimals = (np.nan_to_num(grid.numbers[axis.rows, column]) for column in columns[:2])
+    if np.isin(wholes, (0, 1)).all() and decimals.max() > 1:
         raise InputError(
             f"{grid.source}: commas seem to mark both decimals and cells. Separate the cells by semicolons or tabs, or "
             "add a line of headings."

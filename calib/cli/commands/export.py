@@ -1,0 +1,202 @@
+"""`calib export`: results in the formats that other programs read."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option, Typer
+
+from calib.cli.options import Json, Overwrite
+from calib.cli.output import print_json, print_table
+
+if TYPE_CHECKING:
+    from calib.export.common import Export
+
+Camera = Annotated[str | None, Option(metavar="SPECTRA", help="Take the sensitivities from a file or built-in name.")]
+Design = Annotated[Path | None, Option(metavar="FILE.json", help="Take it from a saved design.")]
+Session = Annotated[Path | None, Option(metavar="DIR", help="Take it from a session's measurements.")]
+Filter = Annotated[
+    str | None, Option(metavar="SPECTRA", help="A filter before the camera, or the name of one in the session.")
+]
+Illuminants = Annotated[
+    list[str] | None,
+    Option(metavar="SPECTRA", help="The light. Default: the design's, the session's, or D65. A .dcp takes two."),
+]
+Correction = Annotated[
+    str | None, Option(metavar="METHOD", help="Fit by this method. Default: the design's, or white-preserving.")
+]
+Model = Annotated[str | None, Option(help="The camera's maker and model, such as 'Canon EOS 40D'.")]
+Grid = Annotated[str | None, Option(metavar="START:STOP:STEP", help="Resample. Default: the curves' own wavelengths.")]
+Chart = Annotated[str | None, Option(metavar="FILE", help="The chart in the image, as for `calib chart`.")]
+Corners = Annotated[str | None, Option(metavar='"X,Y X,Y X,Y X,Y"', help="Place the chart, as for `calib chart`.")]
+Linear = Annotated[bool, Option("--linear", help="The image is linear, whatever its file suggests.")]
+
+
+def register(app: Typer) -> None:
+    group = Typer(no_args_is_help=True, help="Write curves, chart readings, profiles and corrected images.")
+    for command in (sensitivity, chart, profile, image):
+        group.command()(command)
+    group.command("filter")(filters)
+    app.add_typer(group, name="export", rich_help_panel="Files")
+
+
+def _show(result: "Export", as_json: bool) -> None:
+    if as_json:
+        print_json(vars(result))
+        return
+    print(f"Wrote {result.path} ({result.format}{', SIMULATED data' * result.simulated}).")
+    for note in result.notes:
+        print(note)
+    if errors := result.delta_e:
+        figures = [f"{value:.2f}" for value in (errors.mean, errors.median, errors.p95, errors.max)]
+        print_table("", ["Formula", "Mean", "Median", "95%", "Max"], [[f"ΔE {errors.formula}", *figures]])
+
+
+def sensitivity(
+    out: Annotated[Path, Option(metavar="FILE", help="A .csv, .xlsx or .json file.")],
+    camera: Camera = None,
+    design: Design = None,
+    session: Session = None,
+    filter: Filter = None,
+    format: Annotated[str | None, Option(metavar="rawtoaces|dcamprof", help="Which JSON. Default: rawtoaces.")] = None,
+    model: Model = None,
+    method: Annotated[str | None, Option(help="How the curves were measured, for the JSON's header.")] = None,
+    grid: Grid = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Sensitivities, as CSV, a workbook, or JSON for rawtoaces or DCamProf."""
+    from calib.export.curves import export_sensitivity
+
+    result = export_sensitivity(
+        out,
+        camera=camera,
+        design=design,
+        session=session,
+        filter=filter,
+        format=format,
+        model=model,
+        method=method,
+        grid=grid,
+        overwrite=overwrite,
+    )
+    _show(result, as_json)
+
+
+def filters(
+    out: Annotated[Path, Option(metavar="FILE", help="A .csv or .xlsx file.")],
+    filter: Annotated[
+        str | None, Option(metavar="SPECTRA", help="A file or built-in name, or the name of a filter in the session.")
+    ] = None,
+    design: Design = None,
+    session: Session = None,
+    grid: Grid = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Filter curves, as CSV or a workbook."""
+    from calib.export.curves import export_filters
+
+    _show(export_filters(out, filter=filter, design=design, session=session, grid=grid, overwrite=overwrite), as_json)
+
+
+def chart(
+    out: Annotated[Path, Option(metavar="FILE.ti3", help="The file to write.")],
+    session: Session = None,
+    filter: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="The session's reading through this filter; three for a monochrome sensor."),
+    ] = None,
+    image: Annotated[Path | None, Option(metavar="FILE", help="Read the chart in this image.")] = None,
+    chart: Chart = None,
+    corners: Corners = None,
+    linear: Linear = False,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """A chart reading, as CGATS .ti3 for ArgyllCMS or DCamProf."""
+    from calib.export.chart import export_chart
+
+    result = export_chart(
+        out,
+        session=session,
+        filter=filter,
+        image=image,
+        chart=chart,
+        corners=corners,
+        linear=linear or None,
+        overwrite=overwrite,
+    )
+    _show(result, as_json)
+
+
+def profile(
+    out: Annotated[Path, Option(metavar="FILE", help="A .dcp, .icc or .clf file.")],
+    design: Design = None,
+    camera: Camera = None,
+    session: Session = None,
+    filter: Filter = None,
+    illuminants: Illuminants = None,
+    reflectances: Annotated[str | None, Option(metavar="SPECTRA", help="Fit to these samples.")] = None,
+    correction: Correction = None,
+    model: Model = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """A correction, as a DNG camera profile, an ICC input profile or CLF."""
+    from calib.export.profiles import export_profile
+
+    result = export_profile(
+        out,
+        design=design,
+        camera=camera,
+        session=session,
+        filter=filter,
+        illuminants=illuminants,
+        reflectances=reflectances,
+        correction=correction,
+        model=model,
+        overwrite=overwrite,
+    )
+    _show(result, as_json)
+
+
+def image(
+    images: Annotated[list[Path], Argument(help="A raw or linear image for each of the design's filters, in order.")],
+    out: Annotated[Path, Option(metavar="FILE.tif", help="The file to write.")],
+    design: Design = None,
+    camera: Camera = None,
+    session: Session = None,
+    filter: Filter = None,
+    illuminants: Illuminants = None,
+    correction: Correction = None,
+    space: Annotated[str, Option(metavar="srgb|xyz", help="16-bit sRGB, or XYZ as floats.")] = "srgb",
+    white: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help="A capture of plain white, for each image. Default: a chart in the image."),
+    ] = None,
+    chart: Chart = None,
+    corners: Corners = None,
+    linear: Linear = False,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Apply a correction to a capture, and write an sRGB or XYZ TIFF."""
+    from calib.export.image import export_image
+
+    result = export_image(
+        images,
+        out,
+        design=design,
+        camera=camera,
+        session=session,
+        filter=filter,
+        illuminants=illuminants,
+        correction=correction,
+        space=space,
+        white=white,
+        chart=chart,
+        corners=corners,
+        linear=linear,
+        overwrite=overwrite,
+    )
+    _show(result, as_json)
