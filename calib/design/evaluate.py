@@ -1,7 +1,7 @@
 """How accurately a camera measures colour, bare or through filters."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -198,6 +198,11 @@ class Assessor:
             no_filter_is_better=filters is not None
             and bool(bare.pixel_errors.mean() <= found.pixel_errors.mean() + 1e-9),
         )
+
+
+def first_good_enough(errors: Sequence[float]) -> int:
+    """Of designs from the cheapest up, the first whose error no other cuts by more than a tenth."""
+    return next(index for index, error in enumerate(errors) if 0.9 * error <= min(errors))
 
 
 def budget_limits(budget: ExposureBudget | None) -> dict[str, float | None]:

@@ -7,7 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib.data.builtin import DEFAULT_REFLECTANCES
-from calib.design.evaluate import budget_limits, stored_corrections, warn_if_overfitted, warn_if_unconverged
+from calib.design.evaluate import (
+    budget_limits,
+    first_good_enough,
+    stored_corrections,
+    warn_if_overfitted,
+    warn_if_unconverged,
+)
 from calib.design.inputs import DEFAULT_LIGHT, Sources, gather, seeded
 from calib.errors import CalibWarning, InputError
 from calib.formats.design_file import SavedDesign
@@ -22,9 +28,6 @@ from designs.merit.subspace import exposure_factor
 from designs.noise.budget import ExposureBudget
 from designs.resampling import Grid
 from designs.spectra import Array, Spectra
-
-WORTHWHILE_GAIN = 0.1
-"""More channels are worth having while they cut the mean ΔE by more than this share."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -139,6 +142,7 @@ class ChannelComparison:
         worthwhile: The fewest channels that no greater number beats by over a tenth in mean ΔE, with real filters.
     """
 
+    snr_db: float
     channels: tuple[int, ...]
     optimal: tuple[SetDesign, ...]
     nonnegative: tuple[SetDesign, ...]
@@ -176,13 +180,13 @@ def compare_channels(
         fewer = job.scanner.solve("nonnegative", count, seeded(seed), fewer=fewer)
         nonnegative.append(scored(fewer, "nonnegative", count))
     progress("Designing filter sets", len(counts), len(counts))
-    means = np.array([result.delta_e.mean for result in nonnegative])
     return ChannelComparison(
+        snr_db=snr_db,
         channels=counts,
         optimal=tuple(optimal),
         nonnegative=tuple(nonnegative),
         baseline=scored(job.scanner.solve("cmf", 3, seeded(seed)), "cmf", 3),
-        worthwhile=counts[int(np.argmax((1 - WORTHWHILE_GAIN) * means <= means.min()))],
+        worthwhile=counts[first_good_enough([result.delta_e.mean for result in nonnegative])],
     )
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib.data.builtin import DEFAULT_REFLECTANCES
-from calib.design.evaluate import Assessor, Evaluation, warn_if_unconverged
+from calib.design.evaluate import Assessor, Evaluation, first_good_enough, warn_if_unconverged
 from calib.design.inputs import DEFAULT_LIGHT, Inputs, Sources, gather, seeded
 from calib.errors import CalibWarning, InputError
 from calib.formats.design_file import InputRecord
@@ -103,6 +103,24 @@ def design_prefilter(
     return result
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PrefilterSweep:
+    """Accuracy against light lost.
+
+    Attributes:
+        floors: Least transmittances, descending from 1, which is the bare camera.
+        designs: One for each floor.
+        filters: Their curves, each named for its floor.
+        worthwhile: The highest floor that no lower one beats by over a tenth, in the error that was minimised:
+            `expected_delta_e` if robust, else the mean of `pixel_delta_e` under a budget, else that of `delta_e`.
+    """
+
+    floors: tuple[float, ...]
+    designs: tuple[PrefilterDesign, ...]
+    filters: Spectra
+    worthwhile: float
+
+
 def sweep_prefilter(
     camera: SpectraLike,
     *,
@@ -117,11 +135,8 @@ def sweep_prefilter(
     grid: Grid = None,
     seed: int = 0,
     progress: Progress = silent,
-) -> tuple[PrefilterDesign, ...]:
-    """Accuracy against light lost: a design for each least transmittance, from the bare camera to the lowest floor.
-
-    Each floor is in its `design.limits`. Arguments are those of `design_prefilter`.
-    """
+) -> PrefilterSweep:
+    """Design a prefilter for each least transmittance in `floors`. Other arguments are those of `design_prefilter`."""
     if robust and method != "perceptual":
         raise InputError(f"--robust minimises expected ΔE, so it needs --method perceptual, not {method}.")
     inputs = gather({"camera": camera, "reflectances": reflectances, "illuminants": illuminants}, grid)
@@ -134,7 +149,16 @@ def sweep_prefilter(
     for floor in descending:
         results.append(designer.design(floor, brighter=[known.design.filters.values[:, 0] for known in results[-1:]]))
         progress("Designing filters", len(results), len(descending))
-    return tuple(results)
+    errors = [found.expected_delta_e if robust else (found.pixel_delta_e or found.delta_e).mean for found in results]
+    curves = np.hstack([found.design.filters.values for found in results])
+    return PrefilterSweep(
+        floors=tuple(descending),
+        designs=tuple(results),
+        filters=replace(
+            results[0].design.filters, values=curves, names=tuple(f"floor {floor!r}" for floor in descending)
+        ),
+        worthwhile=descending[first_good_enough(errors)],
+    )
 
 
 def fabrication(shift_nm: float | None, ripple: float | None) -> Fabrication:

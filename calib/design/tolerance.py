@@ -14,7 +14,7 @@ from calib.formats.load import load_spectra
 from designs.colorimetry import Formula
 from designs.merit.scene import Scene
 from designs.prefilter.perturbation import RIPPLE_PEDESTAL
-from designs.prefilter.tolerance import find_tolerance
+from designs.prefilter.tolerance import EDGE_SHARE, find_tolerance
 from designs.resampling import resample
 from designs.spectra import Spectra
 
@@ -94,3 +94,20 @@ def tolerance_sheet(
         process_ripple=process.ripple,
         **vars(found),
     )
+
+
+def sheet_lines(sheet: ToleranceSheet) -> list[str]:
+    """The sheet in words, for the screen and for the page."""
+    first_nm, last_nm = sheet.curves.wavelength_nm[[0, -1]]
+    return [
+        f"Allowed shift: ±{sheet.shift_nm:g} nm of the whole curve.",
+        f"Allowed band: ±{100 * sheet.band:.2g}% of (T + {RIPPLE_PEDESTAL:g}) around the shifted target transmittance "
+        f"T, from {first_nm:g} to {last_nm:g} nm. A uniform loss costs only light, and may be scaled out first.",
+        f"Expected yield: {sheet.expected_yield:.0%} within these limits, for a process with standard deviations of "
+        f"{sheet.process_shift_nm:g} nm and {100 * sheet.process_ripple:g}%. Of all that it makes, "
+        f"{sheet.colour_yield:.0%} meet the limit on ΔE.",
+        f"Mean ΔE (CIE {sheet.formula}): {sheet.designed_delta_e:.3f} as designed, and at most {sheet.max_delta_e:.3f} "
+        f"for {EDGE_SHARE:.0%} of filters that use up both limits. The most harmful shape found within them gives "
+        f"{sheet.worst_delta_e:.3f}.",
+        "Errors are without noise, with the matrix refitted to each delivered filter's measured curve.",
+    ]

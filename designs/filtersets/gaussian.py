@@ -13,7 +13,7 @@ MAX_TERMS = 3
 NARROWEST_NM = 5.0
 _UNIT_NM = 50.0
 _STARTS, _KEPT = 10, 2
-_VARIANCE = 1e-7
+_VARIANCE = 1e-6
 """A trace of noise, so that ν is not won from the difference between nearly identical filters."""
 
 

@@ -14,7 +14,7 @@ from designs.spectra import Array
 
 _LEAST_VARIANCE = 1e-7
 """70 dB, the paper's "no noise". With none at all, nearly identical filters would do as well as distinct ones."""
-_STARTS = 4
+_STARTS = 6
 _SHARPNESSES = (4.0, 32.0, 512.0)
 _USELESS_POWER = 1e-7
 

@@ -17,6 +17,8 @@ from designs.spectra import Array
 _FINEST_HALF_PERIOD_NM = 25.0
 _STIFFNESS = 0.05
 _NOISY_PIXELS = 10_000
+_NEGLIGIBLE_DELTA_E = 0.03
+"""Below this, a smaller error is not worth bending a filter for."""
 
 
 class Trimming:
@@ -64,7 +66,7 @@ class Trimming:
             electrons = Electrons(self._budget, self._bare, weights, shots=self.shape[1])
             errors, gradient = self._error(electrons.weights)
             gradient = electrons.pull_back(gradient)
-        error = float(errors.mean()) + 1e-8
+        error = float(errors.mean()) + _NEGLIGIBLE_DELTA_E**2
         by_log = np.mean(gradient * weights, axis=0).T / error
         by_log[curves.argmax(axis=0), np.arange(self.shape[1])] -= by_log.sum(axis=0)
         penalty = self._stiffness * coefficients

@@ -8,7 +8,7 @@ from scipy import sparse
 from designs.errors import InputError
 from designs.spectra import Array
 
-CAMERA_SHIFT_NM, CAMERA_GAIN, CAMERA_OFFSET = 2.0, 0.03, 0.01
+CAMERA_SHIFT_NM, CAMERA_GAIN, CAMERA_OFFSET = 2.5, 0.03, 0.02
 """Standard deviations when nothing was measured: of wavelength, of each value, and as a share of the channel's peak."""
 CAMERA_NODES_NM = 10.0
 RIPPLE_NODES_NM = 30.0

@@ -84,7 +84,7 @@ def find_tolerance(
     limit = max(DEFAULT_ALLOWANCE * errors.designed, errors.designed + 0.02) if max_delta_e is None else max_delta_e
     if not errors.designed * (1 + 1e-6) < limit < np.inf:
         raise InputError(
-            f"The design itself has a mean ΔE of {errors.designed:.3f}, so a limit of {limit:g} leaves a maker nothing. "
+            f"The design itself has a mean ΔE of {errors.designed:.3f}, so a limit of {limit:g} leaves no room. "
             "Raise --max-delta-e, or design a more accurate filter."
         )
 

@@ -1,0 +1,268 @@
+"""`calib design`: filters to be made."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from calib.cli import design_options as shared
+from calib.cli.designed import show_channels, show_prefilter, show_set, show_sweep, show_tolerance
+from calib.cli.options import BudgetE, BudgetS, Formula, Grid, Json, Noise, Overwrite, Plot, Save
+from calib.cli.output import progress_bars
+from calib.errors import InputError
+
+_SNR = "10 log(κ/σ²): the signal power of all channels over the noise variance of one."
+
+
+def register(app: typer.Typer) -> None:
+    design = typer.Typer(no_args_is_help=True, help="Design filters to be made, and their tolerances.")
+    design.command()(prefilter)
+    design.command()(sweep)
+    design.command("set")(filter_set)
+    design.command()(channels)
+    design.command()(tolerance)
+    app.add_typer(design, name="design", rich_help_panel="Design")
+
+
+def prefilter(
+    camera: shared.Camera,
+    method: shared.PrefilterMethod = "perceptual",
+    reflectances: shared.Reflectances = None,
+    illuminants: shared.Illuminants = None,
+    target_light: shared.TargetLight = None,
+    basis: shared.Basis = None,
+    min_transmittance: Annotated[float, Option(metavar="FRACTION", help="The least transmittance anywhere.")] = 0.001,
+    start: Annotated[
+        str | None,
+        Option(metavar="flat|luther|sampled:N", help="For data: run the published alternating algorithm from here."),
+    ] = None,
+    robust: shared.Robust = False,
+    camera_uncertainty: shared.CameraUncertainty = None,
+    shift_nm: shared.ShiftNm = None,
+    ripple: shared.Ripple = None,
+    noise: Noise = None,
+    budget_e: BudgetE = None,
+    budget_s: BudgetS = None,
+    correction: shared.Correction = "linear",
+    cross_validate: shared.CrossValidate = None,
+    formula: Formula = "1976",
+    grid: Grid = None,
+    seed: shared.Seed = 0,
+    out: shared.Out = None,
+    save: Save = None,
+    plot: Plot = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Design one filter that makes a camera more colorimetric."""
+    from calib.budget import load_budget
+    from calib.design.prefilter import design_prefilter
+
+    outputs = shared.Outputs(out, save, plot, overwrite)
+    with progress_bars() as progress:
+        result = design_prefilter(
+            camera,
+            method=method,
+            reflectances=shared.samples_or_default(reflectances),
+            illuminants=shared.lights_or_default(illuminants),
+            target_light=target_light,
+            basis=basis,
+            min_transmittance=min_transmittance,
+            start=start,
+            robust=robust,
+            camera_uncertainty=camera_uncertainty,
+            shift_nm=shift_nm,
+            ripple=ripple,
+            budget=load_budget(noise, budget_e=budget_e, budget_s=budget_s),
+            correction=correction,
+            formula=formula,
+            cross_validate=cross_validate,
+            grid=grid,
+            seed=seed,
+            progress=progress,
+        )
+    outputs.write(result.design.filters, result.design, result)
+    show_prefilter(result, as_json=as_json)
+
+
+def sweep(
+    camera: shared.Camera,
+    floors: Annotated[str, Option(metavar="T,T", help="The least transmittances to try.")] = "0.8,0.6,0.4,0.2,0.1,0.05",
+    method: shared.PrefilterMethod = "perceptual",
+    reflectances: shared.Reflectances = None,
+    illuminants: shared.Illuminants = None,
+    basis: shared.Basis = None,
+    robust: shared.Robust = False,
+    noise: Noise = None,
+    budget_e: BudgetE = None,
+    budget_s: BudgetS = None,
+    formula: Formula = "1976",
+    grid: Grid = None,
+    seed: shared.Seed = 0,
+    out: shared.Out = None,
+    save: Save = None,
+    plot: Plot = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Trade a prefilter's accuracy against the light that it loses. --save keeps the one worth having."""
+    from calib.budget import load_budget
+    from calib.design.prefilter import sweep_prefilter
+
+    outputs = shared.Outputs(out, save, plot, overwrite)
+    with progress_bars() as progress:
+        result = sweep_prefilter(
+            camera,
+            floors=shared.numbers(floors, "--floors"),
+            method=method,
+            reflectances=shared.samples_or_default(reflectances),
+            illuminants=shared.lights_or_default(illuminants),
+            basis=basis,
+            robust=robust,
+            budget=load_budget(noise, budget_e=budget_e, budget_s=budget_s),
+            formula=formula,
+            grid=grid,
+            seed=seed,
+            progress=progress,
+        )
+    outputs.write(result.filters, result.designs[result.floors.index(result.worthwhile)].design, result)
+    show_sweep(result, as_json=as_json)
+
+
+def filter_set(
+    channels: Annotated[
+        int | None, Option(metavar="P", help="How many filters. Default: 3, or for direct 3 per viewing light.")
+    ] = None,
+    method: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="gaussian (smooth, greatest ν); optimal, rotated or nonnegative (least error in noise); direct (the "
+            "observer divided by the sensor); or cmf (the colour-matching functions, as a baseline).",
+        ),
+    ] = "gaussian",
+    terms: Annotated[int | None, Option(metavar="K", help="Gaussians in each filter, 1 to 3. Default: 1.")] = None,
+    trim: Annotated[bool, Option("--trim", help="Then reshape the filters smoothly for less ΔE.")] = False,
+    snr_db: Annotated[float | None, Option(metavar="DB", help=f"{_SNR} Default: no noise.")] = None,
+    sensor: shared.Sensor = None,
+    viewing: shared.Viewing = None,
+    weights: shared.Weights = None,
+    reflectances: shared.Reflectances = None,
+    noise: Noise = None,
+    budget_e: BudgetE = None,
+    budget_s: BudgetS = None,
+    correction: Annotated[
+        str | None,
+        Option(metavar="METHOD", help=f"{shared.CORRECTIONS}. Default: lmmse for the methods in noise, else linear."),
+    ] = None,
+    cross_validate: shared.CrossValidate = None,
+    formula: Formula = "1976",
+    grid: Grid = None,
+    seed: shared.Seed = 0,
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE.csv", help="Write the filters: times the sensor for optimal, rotated and nonnegative."),
+    ] = None,
+    transmittances: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="Write the transmittances to have made, whatever the method.")
+    ] = None,
+    save: Save = None,
+    plot: Plot = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Design a set of filters for a scanner or a monochrome camera, one per channel."""
+    from calib.budget import load_budget
+    from calib.design.filter_set import design_set
+
+    if method == "optimal" and (save or transmittances):
+        raise InputError(
+            "Optimal filters are a limit with negative parts, so they cannot be made or validated. Write them with "
+            "--out, or use --method nonnegative."
+        )
+    outputs = shared.Outputs(out, save, plot, overwrite, transmittances)
+    samples, lights = shared.samples_or_default(reflectances), shared.lights_or_default(viewing)
+    with progress_bars() as progress:
+        result = design_set(
+            channels,
+            method=method,
+            terms=terms,
+            trim=trim,
+            snr_db=snr_db,
+            sensor=sensor or None,
+            viewing=lights,
+            weights=None if weights is None else shared.numbers(weights, "--weights"),
+            reflectances=samples,
+            budget=load_budget(noise, budget_e=budget_e, budget_s=budget_s),
+            correction=correction,
+            formula=formula,
+            cross_validate=cross_validate,
+            grid=grid,
+            seed=seed,
+            progress=progress,
+        )
+    outputs.write(result.filters, result.design, result)
+    show_set(result, method, samples, lights, snr_db, as_json=as_json)
+
+
+def channels(
+    snr_db: Annotated[float, Option(metavar="DB", help=_SNR)],
+    max_channels: Annotated[int, Option(metavar="P", help="The most channels to try.")] = 7,
+    sensor: shared.Sensor = None,
+    viewing: shared.Viewing = None,
+    weights: shared.Weights = None,
+    reflectances: shared.Reflectances = None,
+    formula: Formula = "1976",
+    grid: Grid = None,
+    seed: shared.Seed = 0,
+    out: shared.Out = None,
+    save: Save = None,
+    plot: Plot = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Find how many channels are worth having at an SNR. --out and --save keep that set."""
+    from calib.design.filter_set import compare_channels
+
+    outputs = shared.Outputs(out, save, plot, overwrite)
+    samples, lights = shared.samples_or_default(reflectances), shared.lights_or_default(viewing)
+    with progress_bars() as progress:
+        result = compare_channels(
+            snr_db,
+            max_channels=max_channels,
+            sensor=sensor or None,
+            viewing=lights,
+            weights=None if weights is None else shared.numbers(weights, "--weights"),
+            reflectances=samples,
+            formula=formula,
+            grid=grid,
+            seed=seed,
+            progress=progress,
+        )
+    chosen = result.nonnegative[result.channels.index(result.worthwhile)]
+    outputs.write(chosen.filters, chosen.design, result)
+    show_channels(result, samples, lights, as_json=as_json)
+
+
+def tolerance(
+    design: Annotated[Path, typer.Argument(metavar="DESIGN.json", help="A design written with --save.")],
+    max_delta_e: Annotated[
+        float | None,
+        Option(metavar="ΔE", help="The greatest acceptable mean error. Default: the design's plus a tenth."),
+    ] = None,
+    shift_nm: shared.ShiftNm = None,
+    ripple: shared.Ripple = None,
+    seed: shared.Seed = 0,
+    out: Annotated[Path | None, Option(metavar="FILE.csv", help="Write the target and the band's edges.")] = None,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the sheet to send, as PDF, PNG or SVG.")] = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Write the manufacturer's tolerance sheet: the allowed shift and band, and the expected yield."""
+    from calib.design.tolerance import tolerance_sheet
+
+    outputs = shared.Outputs(out, None, plot, overwrite)
+    result = tolerance_sheet(design, max_delta_e=max_delta_e, shift_nm=shift_nm, ripple=ripple, seed=seed)
+    outputs.write(result.curves, None, result)
+    show_tolerance(result, as_json=as_json)

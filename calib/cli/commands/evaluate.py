@@ -1,0 +1,86 @@
+"""`calib evaluate` and `calib merit`: how well a device measures colour."""
+
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from calib.cli import design_options as shared
+from calib.cli.designed import show_evaluation, show_merit
+from calib.cli.options import BudgetE, BudgetS, Formula, Grid, Json, Noise, Overwrite, Plot, Save
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel="Design")(evaluate)
+    app.command(rich_help_panel="Design")(merit)
+
+
+def evaluate(
+    camera: shared.Camera,
+    filter: Annotated[
+        str | None,
+        Option(metavar="SPECTRA", help="A filter in front of the camera; with several, a shot through each."),
+    ] = None,
+    reflectances: shared.Reflectances = None,
+    illuminants: shared.Illuminants = None,
+    target_light: shared.TargetLight = None,
+    correction: shared.Correction = "linear",
+    training: Annotated[
+        str | None,
+        Option(metavar="SPECTRA", help="Fit to other reflectances, or under maximum-ignorance or positive-ignorance."),
+    ] = None,
+    cross_validate: shared.CrossValidate = None,
+    noise: Noise = None,
+    budget_e: BudgetE = None,
+    budget_s: BudgetS = None,
+    formula: Formula = "1976",
+    grid: Grid = None,
+    seed: shared.Seed = 0,
+    save: Save = None,
+    plot: Plot = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Predict a camera's colour error, bare or through a filter."""
+    from calib.budget import load_budget
+    from calib.design.evaluate import evaluate
+
+    outputs = shared.Outputs(None, save, plot, overwrite)
+    result = evaluate(
+        camera,
+        filter=filter,
+        reflectances=shared.samples_or_default(reflectances),
+        illuminants=shared.lights_or_default(illuminants),
+        target_light=target_light,
+        correction=correction,
+        training=training,
+        formula=formula,
+        budget=load_budget(noise, budget_e=budget_e, budget_s=budget_s),
+        cross_validate=cross_validate,
+        grid=grid,
+        seed=seed,
+    )
+    outputs.write(result.design.filters, result.design, result)
+    show_evaluation(result, as_json=as_json)
+
+
+def merit(
+    channels: Annotated[
+        str, typer.Argument(metavar="SPECTRA", help="A camera's sensitivities or a scanner's filters.")
+    ],
+    sensor: shared.Sensor = None,
+    viewing: Annotated[
+        list[str] | None, Option(metavar="SPECTRA", help="Viewing light. Repeatable. Default: equal energy.")
+    ] = None,
+    target: Annotated[
+        str | None, Option(metavar="SPECTRA", help="Curves to span. Default: the colour-matching functions.")
+    ] = None,
+    grid: Grid = None,
+    as_json: Json = False,
+) -> None:
+    """Rate a set of channels without samples: ν, q-factors and white-preserving Vora errors."""
+    from calib.design.merit import figures_of_merit
+
+    result = figures_of_merit(channels, sensor=sensor or None, viewing=viewing or None, target=target, grid=grid)
+    lights = ", ".join(viewing or ["equal energy"])
+    show_merit(result, f"{channels} against {target or 'the CIE 1931 observer'} under {lights}", as_json=as_json)

@@ -1,0 +1,130 @@
+"""Options of the commands that evaluate and design filters, and the files that they write."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from calib.errors import InputError
+
+if TYPE_CHECKING:
+    from calib.formats.design_file import SavedDesign
+    from designs.spectra import Spectra
+
+_ROBUST = "Uncertainty"
+
+Camera = Annotated[str, Option(metavar="SPECTRA", help="The camera's sensitivities: a file or a built-in name.")]
+Reflectances = Annotated[str | None, Option(metavar="SPECTRA", help="The samples. Default: rawtoaces-190.")]
+Illuminants = Annotated[
+    list[str] | None, Option(metavar="SPECTRA", help="Lights, each with its own correction. Repeatable. Default: D65.")
+]
+TargetLight = Annotated[
+    str | None, Option(metavar="SPECTRUM", help="Map colours to this one light, not to the light of each capture.")
+]
+Viewing = Annotated[list[str] | None, Option(metavar="SPECTRA", help="Viewing light. Repeatable. Default: D65.")]
+Weights = Annotated[str | None, Option(metavar="W,W", help="A weight for each viewing light. Default: all 1.")]
+Sensor = Annotated[
+    list[str] | None,
+    Option(metavar="SPECTRUM", help="Lamp x optics x detector; repeat it to multiply the factors. Default: flat."),
+]
+CORRECTIONS = (
+    "linear, white-preserving, perceptual, perceptual:white-preserving, lmmse, polynomial:N, root-polynomial:N or "
+    "hue-plane:N"
+)
+Correction = Annotated[str, Option(metavar="METHOD", help=f"From responses to XYZ: {CORRECTIONS}.")]
+CrossValidate = Annotated[
+    int | None, Option(metavar="FOLDS", help="Also give the error of samples that took no part in the fit.")
+]
+Seed = Annotated[int, Option(metavar="N", help="For random starts, folds and simulated noise.")]
+Out = Annotated[Path | None, Option(metavar="FILE.csv", help="Write the curves.")]
+PrefilterMethod = Annotated[
+    str,
+    Option(
+        metavar="NAME",
+        help="perceptual (least mean ΔE), data (least squared XYZ error), vora (greatest ν) or luther (closest to the "
+        "colour-matching functions).",
+    ),
+]
+Basis = Annotated[
+    str | None,
+    Option(metavar="cosine:M|knots:NM", help="M cosines for a smooth filter. Default: free, with a knot every 10 nm."),
+]
+Robust = Annotated[
+    bool,
+    Option(
+        "--robust",
+        help="Minimise the error expected of uncertain curves and an imperfect filter.",
+        rich_help_panel=_ROBUST,
+    ),
+]
+CameraUncertainty = Annotated[
+    str | None,
+    Option(metavar="FILE", help="Measured standard uncertainties, with the camera's columns.", rich_help_panel=_ROBUST),
+]
+ShiftNm = Annotated[
+    float | None,
+    Option(metavar="NM", help="Standard deviation of a made filter's shift. Default: 1.", rich_help_panel=_ROBUST),
+]
+Ripple = Annotated[
+    float | None,
+    Option(
+        metavar="FRACTION",
+        help="Standard deviation of its error in transmittance T, as a share of T + 0.1. Default: 0.01.",
+        rich_help_panel=_ROBUST,
+    ),
+]
+
+
+def numbers(text: str, option: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{option} takes numbers with commas between them, such as 0.4,0.2; not {text!r}.") from None
+
+
+def samples_or_default(reflectances: str | None) -> str:
+    from calib.data.builtin import DEFAULT_REFLECTANCES
+
+    return DEFAULT_REFLECTANCES if reflectances is None else reflectances
+
+
+def lights_or_default(lights: list[str] | None) -> list[str]:
+    from calib.design.inputs import DEFAULT_LIGHT
+
+    return lights or [DEFAULT_LIGHT]
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The files that a command was asked for. Making one refuses any that are taken, before the work starts."""
+
+    out: Path | None
+    save: Path | None
+    plot: Path | None
+    overwrite: bool
+    transmittances: Path | None = None
+
+    def __post_init__(self) -> None:
+        from calib.formats.atomic import require_free
+
+        require_free(self.out, self.save, self.plot, self.transmittances, overwrite=self.overwrite)
+        if self.plot is not None:
+            from calib.plotting import require_plot_path
+
+            require_plot_path(self.plot, overwrite=self.overwrite)
+
+    def write(self, curves: "Spectra", design: "SavedDesign | None", result: object) -> None:
+        from calib.formats.design_file import save_design
+        from calib.formats.write import write_spectra
+
+        if self.out is not None:
+            write_spectra(curves, self.out, overwrite=self.overwrite)
+        if design is not None and self.transmittances is not None:
+            write_spectra(design.filters, self.transmittances, overwrite=self.overwrite)
+        if design is not None and self.save is not None:
+            save_design(design, self.save, overwrite=self.overwrite)
+        if self.plot is not None:
+            from calib.design.plots import plot_result
+
+            plot_result(result, self.plot, overwrite=self.overwrite)
