@@ -37,7 +37,7 @@ class FolderOptions(DialOptions):
 
 class WatchedFolder(DialCamera):
     def __init__(self, options: FolderOptions, context: Context) -> None:
-        self._watched = locate(context.folder, options.path)
+        self._watched = locate(context.folder, options.path).absolute()
         super().__init__(options, Operator(f"The folder camera on {self._watched}", context))
         self._options = options
         self._context = context

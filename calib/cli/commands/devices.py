@@ -35,10 +35,10 @@ def _list(json: bool) -> None:
         print_json({"drivers": found.drivers, "ports": found.ports})
         return
     drivers = [(each.kind, each.name, each.problem or each.summary) for each in found.drivers]
-    print_table("Drivers", ("Kind", "Driver", "For"), drivers)
+    print_table("Drivers", ("Kind", "Driver", "For"), drivers, text_columns=3)
     if found.ports:
         ports = [(each.port, each.description, each.usb_id, each.serial) for each in found.ports]
-        print_table("Serial ports", ("Port", "Description", "USB id", "Serial"), ports)
+        print_table("Serial ports", ("Port", "Description", "USB id", "Serial"), ports, text_columns=4)
     else:
         print('No serial ports were found. To try a serial driver without its instrument, set port = "emulated".')
 
@@ -60,7 +60,7 @@ def _check(bench: Path, json: bool) -> None:
             rows.append(
                 (check.kind, check.driver, check.status, model, *where, "" if check in failed else check.detail)
             )
-        print_table(str(bench), ("Kind", "Driver", "Status", "Model", "Serial", "Port", "Offers"), rows)
+        print_table(str(bench), ("Kind", "Driver", "Status", "Model", "Serial", "Port", "Offers"), rows, text_columns=7)
     if failed:
         error = DeviceError if any(check.status == "fault" for check in failed) else InputError
         raise error("\n".join(f"[{check.kind}] {check.detail}" for check in failed))
