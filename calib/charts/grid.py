@@ -38,7 +38,7 @@ class GridMap:
 
     def __call__(self, places: Array) -> Array:
         points = project(self.homography, places)
-        return points if self.bend is None else np.asarray(points + _quadratic(places) @ self.bend)
+        return points if self.bend is None else np.asarray(points + quadratic_terms(places) @ self.bend)
 
     @classmethod
     def through(cls, places: Array, points: Array, *, perspective: bool = True) -> Self | None:
@@ -54,8 +54,12 @@ class GridMap:
 
     def bent(self, places: Array, points: Array) -> "GridMap":
         """This view with a bend fitted to what it leaves over, if there are points enough to fix one."""
-        terms = _quadratic(places)
-        if len(places) < _LEAST_FOR_BEND or np.linalg.matrix_rank(terms) < terms.shape[1]:
+        terms = quadratic_terms(places)
+        if (
+            len(places) < _LEAST_FOR_BEND
+            or min(np.unique(axis).size for axis in places.T) < 4
+            or np.linalg.matrix_rank(terms) < terms.shape[1]
+        ):
             return self
         bend = np.linalg.lstsq(terms, points - project(self.homography, places))[0]
         return GridMap(self.homography, np.asarray(bend, dtype=np.float64))
@@ -69,7 +73,8 @@ def _determine_perspective(places: Array) -> bool:
     return bool(np.linalg.matrix_rank(equations) == 8)
 
 
-def _quadratic(places: Array) -> Array:
+def quadratic_terms(places: Array) -> Array:
+    """The six terms of a quadratic surface over the grid."""
     x, y = places[..., 0], places[..., 1]
     return np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], axis=-1)
 

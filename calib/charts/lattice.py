@@ -6,12 +6,15 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from calib.charts.grid import SQUARE, GridMap, corner_cells, project, signed_area
+from calib.charts.grid import SQUARE, GridMap, cells, project, signed_area
+from calib.charts.preview import Image, Preview, resized, values_at
+from calib.charts.quads import find_quads
 from designs.spectra import Array
 
 _OFF_CENTRE = 0.2
 """How far from its place a patch may lie, in patch pitches."""
 
+_CLOSE_UP_PITCH = 32
 _MOST_SEEDS = 300
 _MOST_WINDOWS = 12
 
@@ -32,8 +35,8 @@ def lattice_proposals(quads: Array, rows: int, columns: int) -> Iterator[GridMap
             yield from _windows(places, centres[similar[members]], rows, columns, least)
 
 
-def opencv_proposals(picture: NDArray[np.uint8], quads: Array) -> Iterator[GridMap]:
-    """Where `cv2.mcc` sees a ColorChecker in an RGB picture, settled on the quads found there."""
+def opencv_proposals(picture: NDArray[np.uint8]) -> Iterator[Array]:
+    """The centres of the corner patches of each ColorChecker that `cv2.mcc` sees in an RGB picture."""
     detector = cv2.mcc.CCheckerDetector.create()
     detector.setColorChartType(cv2.mcc.MCC24)
     try:
@@ -41,13 +44,23 @@ def opencv_proposals(picture: NDArray[np.uint8], quads: Array) -> Iterator[GridM
     except cv2.error:  # It asserts on degenerate shapes.
         return
     for checker in found:
-        centres = np.array(checker.getColorCharts(), dtype=np.float64).reshape(24, 4, 2).mean(axis=1)
-        view = GridMap.through(corner_cells(4, 6), centres[[0, 5, 23, 18]])
-        if view is None:
-            continue
-        members, places = _on_grid(view, quads)
-        inside = ((places >= 0) & (places < (6, 4))).all(axis=1)
-        yield (_fit(places[inside], quads[members[inside]].mean(axis=1)) if inside.sum() >= 12 else None) or view
+        yield np.array(checker.getColorCharts(), dtype=np.float64).reshape(24, 4, 2).mean(axis=1)[[0, 5, 23, 18]]
+
+
+def settled(image: Image, view: GridMap, rows: int, columns: int) -> GridMap:
+    """The view fitted again, to the patches seen in a straightened close-up, where small and dark ones show best."""
+    pitch = float(np.sqrt(np.abs(signed_area(view(cells(rows, columns)[:, None] + SQUARE))).mean()))
+    shrink = max(pitch / _CLOSE_UP_PITCH, 1.0)  # Averaging first keeps noise from aliasing into the close-up.
+    size = max(round(image.shape[1] / shrink), 1), max(round(image.shape[0] / shrink), 1)
+    reduced = Preview(resized(image, size), np.array(image.shape[1::-1]) / size)
+    height, width = (rows + 1) * _CLOSE_UP_PITCH, (columns + 1) * _CLOSE_UP_PITCH
+    points = reduced.from_frame(view(cells(height, width) / _CLOSE_UP_PITCH - 1))
+    quads = find_quads(values_at(reduced.image, points.reshape(height, width, 2))) / _CLOSE_UP_PITCH - 1
+    members, places = _on_grid(GridMap(np.eye(3)), quads, slack=0.15)
+    inside = ((places >= 0) & (places < (columns, rows))).all(axis=1)
+    if inside.sum() < rows * columns / 2:
+        return view
+    return _fit(places[inside], view(quads[members[inside]].mean(axis=1))) or view
 
 
 def _first_view(quad: Array, centres: Array, relative_areas: Array) -> GridMap | None:
@@ -65,13 +78,13 @@ def _first_view(quad: Array, centres: Array, relative_areas: Array) -> GridMap |
     return GridMap(np.vstack([np.column_stack([*steps, centre]), [0, 0, 1]]))
 
 
-def _on_grid(view: GridMap, quads: Array) -> tuple[NDArray[np.intp], Array]:
+def _on_grid(view: GridMap, quads: Array, slack: float = 0.0) -> tuple[NDArray[np.intp], Array]:
     """The quads that sit on a place of the grid as a patch would, one to a place, and those places."""
     corners = project(np.asarray(np.linalg.inv(view.homography), dtype=np.float64), quads)
     middles = corners.mean(axis=1)
     places = np.rint(middles)
     reach = np.abs(corners - middles[:, None])
-    fits = (np.abs(middles - places).max(axis=1) < _OFF_CENTRE) & (reach.max(axis=(1, 2)) < 0.62)
+    fits = (np.abs(middles - places).max(axis=1) < _OFF_CENTRE + slack) & (reach.max(axis=(1, 2)) < 0.62)
     fits &= np.abs(signed_area(corners)) > 0.1
     places, first = np.unique(places[fits], axis=0, return_index=True)  # Quads come largest first.
     return np.flatnonzero(fits)[first], places

@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.charts.definition import COLORCHECKER_GRID, Chart
 from calib.charts.grid import SQUARE, GridMap, cells, corner_cells, is_convex, signed_area
-from calib.charts.lattice import lattice_proposals, opencv_proposals
+from calib.charts.lattice import lattice_proposals, opencv_proposals, settled
 from calib.charts.location import SAMPLED_WIDTH, ChartLocation, Method, parse_corners
 from calib.charts.pattern import PatternModel
 from calib.charts.preview import Image, Preview, for_display, make_preview, resized
@@ -22,6 +22,7 @@ Corners = str | Sequence[Sequence[float]] | Array
 _SEARCH_SIDES = (1000, 500, 2000, 250)
 """Long sides at which to search: small ones average noise and texture away, and large ones resolve a distant chart."""
 
+_WORTH_NAMING, _WORTH_SETTLING = 0.4, 0.7
 _LEAST_PATCHES = 18
 """With fewer, too many arrangements fit the reflectances for a find to be trusted."""
 
@@ -41,15 +42,17 @@ def locate_chart(frame: Frame, chart: Chart, *, corners: Corners | None = None) 
         )
     nearest: Finding | None = None
     for proposals in _proposals(preview.image, chart, frame.linear):
-        findings = [finding for view in proposals if (finding := examine(preview.image, view, chart, model))]
+        findings = [finding for view in proposals if (finding := _verified(preview, view, chart, model))]
         findings.sort(key=lambda finding: -finding.match)
-        located = [_location(frame, chart, preview, each, "found") for each in findings if each.fault is None]
+        located = {_location(frame, chart, preview, each, "found"): each for each in findings if each.fault is None}
         if located:
-            return _largest(frame, located)
+            location = _largest(frame, list(located))
+            _warn_of_strangers(frame, chart, located[location])
+            return location
         if findings and (nearest is None or findings[0].match > nearest.match):
             nearest = findings[0]
     reason = f"no grid of {chart.rows} x {chart.columns} patches was seen"
-    if nearest is not None:
+    if nearest is not None and nearest.match > _WORTH_NAMING:
         x, y = preview.to_frame(nearest.view(cells(chart.rows, chart.columns)).mean(axis=0))
         reason = f"there is a grid around x={x:.0f}, y={y:.0f}, but {nearest.fault}"
     raise MeasurementError(
@@ -66,14 +69,21 @@ def _proposals(image: Image, chart: Chart, linear: bool) -> Iterator[list[GridMa
         size = round(width * side / max(width, height)), round(height * side / max(width, height))
         if min(size) >= 16:
             reduced = Preview(resized(image, size), np.array([width, height]) / size)
-            searched.append((reduced, reduced.to_frame(find_quads(reduced.image))))
-            yield list(lattice_proposals(searched[-1][1], chart.rows, chart.columns))
+            searched.append(reduced)
+            yield list(lattice_proposals(reduced.to_frame(find_quads(reduced.image)), chart.rows, chart.columns))
     if (chart.rows, chart.columns) == COLORCHECKER_GRID:
-        for reduced, quads in searched[:2]:
-            views = opencv_proposals(for_display(reduced.image, linear=linear), reduced.from_frame(quads))
-            places = cells(*COLORCHECKER_GRID)
-            points = [reduced.to_frame(view(places)) for view in views]
-            yield [view.bent(places, each) for each in points if (view := GridMap.through(places, each))]
+        places = corner_cells(*COLORCHECKER_GRID)
+        for reduced in searched[:2]:
+            found = opencv_proposals(for_display(reduced.image, linear=linear))
+            yield [view for corners in found if (view := GridMap.through(places, reduced.to_frame(corners)))]
+
+
+def _verified(preview: Preview, view: GridMap, chart: Chart, model: PatternModel) -> Finding | None:
+    """What a proposal shows, once a promising one has been centred on its patches."""
+    finding = examine(preview, view, chart, model)
+    if finding is None or finding.match < _WORTH_SETTLING:
+        return finding
+    return examine(preview, settled(preview.image, view, chart.rows, chart.columns), chart, model)
 
 
 def _largest(frame: Frame, located: list[ChartLocation]) -> ChartLocation:
@@ -95,12 +105,18 @@ def _largest(frame: Frame, located: list[ChartLocation]) -> ChartLocation:
     return chosen
 
 
+def _warn_of_strangers(frame: Frame, chart: Chart, finding: Finding) -> None:
+    if finding.strangers:
+        names = ", ".join(chart.reflectances.names[index] for index in finding.strangers)
+        message = f"{frame.path}: far from what the other patches imply: {names}. Is it covered, stained or in glare?"
+        warnings.warn(message, CalibWarning, stacklevel=3)
+
+
 def _place(frame: Frame, chart: Chart, preview: Preview, model: PatternModel, corners: Corners) -> ChartLocation:
     view = _view_from_corners(chart, preview.from_frame(_as_points(corners)))
-    finding = examine(preview.image, view, chart, model)
-    as_given = Finding(view, np.arange(len(chart.reflectances)), 0.0, 0.0, None)
-    if finding is not None:
-        as_given = Finding(view, as_given.order, finding.given_match, finding.given_match, None)
+    finding = examine(preview, view, chart, model)
+    match = 0.0 if finding is None else finding.given_match
+    as_given = Finding(view, np.arange(len(chart.reflectances)), match, match, (), None)
     location = _location(frame, chart, preview, as_given, "corners")
     if (location.outlines < -0.5).any() or (location.outlines > np.array(frame.size) - 0.5).any():
         raise InputError(
@@ -122,6 +138,8 @@ def _place(frame: Frame, chart: Chart, preview: Preview, model: PatternModel, co
             CalibWarning,
             stacklevel=3,
         )
+    elif finding is not None and finding.match == match:
+        _warn_of_strangers(frame, chart, finding)
     return location
 
 

@@ -7,7 +7,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.patheffects import withStroke
 
 from calib.charts.preview import for_display, make_preview
-from calib.charts.reading import ChartReading
+from calib.charts.reading import ChartPatches
 from calib.plotting import new_figure, save_figure
 from drivers.frames.frame import Frame
 
@@ -15,7 +15,7 @@ _MARGIN = 0.25
 _SAMPLED, _CLIPPED = "#ffffff", "#ff3b30"
 
 
-def save_overlay(frame: Frame, reading: ChartReading, path: Path | str, *, overwrite: bool = False) -> None:
+def save_overlay(frame: Frame, reading: ChartPatches, path: Path | str, *, overwrite: bool = False) -> None:
     """Draw the whole image, and beside it the chart with each sampled area numbered; clipped ones are red."""
     preview, location = make_preview(frame), reading.location
     corners = location.outlines.reshape(-1, 2)

@@ -1,8 +1,8 @@
 """How well the patches' values follow a chart's reflectances, whatever the light, filter, sensor and tone curve.
 
-Any channel's response is a nonnegative mix of the reflectances' narrow bands, plus flare. So the values are fitted with
-such a mix, under a few tone curves and a gradient of illumination. The right patches in the right order fit closely;
-the wrong order does not, because the mix cannot go negative. This needs no colour, so it works in a single channel.
+Any channel responds to a nonnegative mix of the reflectances' narrow bands. So its values are fitted with such a mix,
+under a few tone curves, with uneven light and glare. The right patches in the right order fit closely; a wrong order
+does not, because the mix cannot go negative. This needs no colour, so it works in a single channel.
 """
 
 from dataclasses import dataclass
@@ -17,17 +17,29 @@ from designs.errors import InputError
 from designs.spectra import Array
 
 _BAND_NM = 20.0
-_GAMMAS = (1.0, 1.6, 2.4)
-_STEEPEST_SHADING = 0.7
-"""The largest change of log illumination between the chart's middle and an edge."""
+_STEEPEST_SHADING = 0.4
+"""The largest change of log level between the chart's middle and an edge."""
+
+_LEAST_OWN_SPREAD = 0.25
+_HOPELESS = 0.65
+"""With this much variance unexplained, no other tone curve is tried."""
 
 
 @dataclass(frozen=True, eq=False)
 class PatternModel:
-    """`bands` has one column for each thing that a channel may respond to; `positions` run from -1 to 1."""
+    """What a chart can look like in one channel.
 
-    bands: Array
+    Attributes:
+        toned_bands: Per tone curve, a column for each thing that a channel may respond to.
+        positions: Of the patches, from -1 to 1, shape (P, 2).
+        columns: Of the chart.
+        roughness: The least of any band; see `_roughness`.
+    """
+
+    toned_bands: tuple[Array, ...]
     positions: Array
+    columns: int
+    roughness: float
 
     @classmethod
     def of(cls, chart: Chart) -> Self:
@@ -46,40 +58,50 @@ class PatternModel:
         # A camera's colour matrix subtracts the other channels, and clips what falls below zero.
         broad = response(np.array([605.0, 540.0, 455.0]), 25.0)
         rendered = np.maximum(1.9 * broad - 0.9 * broad.mean(axis=1, keepdims=True), 0)
-        flare = np.ones((len(chart.reflectances), 1))
+        bands = np.maximum(np.hstack([narrow, rendered]), 0)
+        bands /= max(bands.max(), 1e-9)
         half = np.array([chart.columns - 1, chart.rows - 1]) / 2
         positions = (cells(chart.rows, chart.columns) - half) / np.maximum(half, 1)
-        return cls(np.hstack([narrow, rendered, flare, -flare]), positions)
+        toned = bands**0.45, bands**0.9, bands / (bands + 0.2)
+        return cls(toned, positions, chart.columns, min(_roughness(band, chart.columns) for band in toned[0].T))
 
-    def match(self, means: Array, weights: Array) -> float:
-        """The share of the variance among `means`, shape (P, C), that the chart explains, averaged over channels."""
-        shares = [
-            self._explained(channel) if weight > 0 else 0.0 for channel, weight in zip(means.T, weights, strict=True)
-        ]
-        return float(np.average(shares, weights=weights))
+    def misfit(self, levels: Array, glare: Array) -> Array:
+        """What the chart leaves unexplained of one channel's `levels`, in units of the patches' own spread.
 
-    def _explained(self, means: Array) -> float:
-        values = np.maximum(means / means.max(), 0)
-        power = evening_power(values)
-        seen = values**power
-        spread = np.square(seen - seen.mean()).sum()
-        if spread < 1e-9:
-            return 0.0
-        is_top = values > 0.98
-        trust = np.where(is_top & (is_top.sum() > 1), 0.15, 1.0)  # Several at the top are clipped, or nearly.
-        misses = []
-        for gamma in _GAMMAS:
-            light, exponent = values**gamma, power / gamma
-            weights = trust * np.maximum(seen, 0.15) ** (1 - 1 / exponent)  # The slope of `seen` against `light`.
-            slope = np.zeros(2)
-            for _ in range(2):
-                bands = self.bands * np.exp(self.positions @ slope)[:, None]
-                fitted = bands @ nnls(bands * weights[:, None], light * weights, maxiter=2000)[0]
-                misses.append(np.square(np.clip(fitted, 0, 1) ** exponent - seen).sum())
-                terms = np.column_stack([self.positions, np.ones(len(light))]) * (fitted * weights)[:, None]
-                slope = np.linalg.lstsq(terms, (light - fitted) * weights)[0][:2]
-                slope = np.clip(slope, -_STEEPEST_SHADING, _STEEPEST_SHADING)
-        return float(max(1 - min(misses) / spread, 0.0))
+        That spread is what glare and a gradient leave, so that a plain wall earns nothing by being smooth. Both
+        arguments have shape (P,) and an even scale; `glare` is the level between the patches.
+        """
+        if _roughness(levels, self.columns) < 0.3 * self.roughness:  # Such as a wall with one shaded edge.
+            return np.ones(len(levels))
+        veils = np.column_stack([self.positions, -self.positions, glare])
+        _, best = _nonnegative_fit(veils, levels - levels.mean())
+        if best.std() <= _LEAST_OWN_SPREAD * levels.std():
+            return np.ones(len(levels))
+        target, best = (levels - levels.mean()) / best.std(), best / best.std()
+        for bands in self.toned_bands:
+            weights, residual = _nonnegative_fit(np.hstack([bands, veils]), target)
+            if np.square(residual).mean() > _HOPELESS:
+                return min(best, residual, key=lambda each: float(each @ each))
+            lit = bands @ weights[: bands.shape[1]]
+            terms = np.column_stack([self.positions * lit[:, None], self.positions, np.ones(len(lit))])
+            slope = np.clip(np.linalg.lstsq(terms, residual)[0][:2], -_STEEPEST_SHADING, _STEEPEST_SHADING)
+            _, shaded = _nonnegative_fit(np.hstack([bands * np.exp(self.positions @ slope)[:, None], veils]), target)
+            best = min(best, residual, shaded, key=lambda each: float(each @ each))
+        return np.asarray(best)
+
+
+def _roughness(levels: Array, columns: int) -> float:
+    """The usual step between neighbouring patches, over the spread of them all."""
+    grid = levels.reshape(-1, columns)
+    steps = np.concatenate([np.diff(grid, axis=axis).ravel() for axis in (0, 1)])
+    return float(np.median(np.abs(steps)) / (levels.std() + 1e-12))
+
+
+def _nonnegative_fit(columns: Array, target: Array) -> tuple[Array, Array]:
+    """Weights and residuals, with a free constant."""
+    centred = columns - columns.mean(axis=0)
+    weights = nnls(centred, target, maxiter=100 * columns.shape[1])[0]
+    return weights, target - centred @ weights
 
 
 def evening_power(values: Array) -> float:

@@ -18,10 +18,17 @@ _LONGEST_SIDE = (480, 2000)
 
 @dataclass(frozen=True, eq=False)
 class Preview:
-    """`image` is in fractions of full scale; `scale` is the frame's pixels to one of its own, in x and y."""
+    """A frame, reduced.
+
+    Attributes:
+        image: In fractions of full scale.
+        scale: The frame's pixels to one of these, in x and y.
+        step: One digital number of the frame, in the image's unit.
+    """
 
     image: Image
     scale: Array
+    step: float = 0.0
 
     def to_frame(self, points: Array) -> Array:
         return np.asarray((points + 0.5) * self.scale - 0.5)
@@ -43,7 +50,8 @@ def make_preview(frame: Frame) -> Preview:
             image[..., plane.channel] += resized(samples, size)[..., 0] - plane.black_level
             counts[plane.channel] += 1
     image /= np.maximum(counts, 1) * np.float32(frame.full_scale)
-    return Preview(image, np.array([width * across / size[0], height * down / size[1]]))
+    step = 0.0 if frame.data.dtype.kind == "f" else 1 / frame.full_scale
+    return Preview(image, np.array([width * across / size[0], height * down / size[1]]), step)
 
 
 def resized(image: Image, size: tuple[int, int]) -> Image:
@@ -51,6 +59,13 @@ def resized(image: Image, size: tuple[int, int]) -> Image:
     method = cv2.INTER_AREA if size[0] < image.shape[1] else cv2.INTER_LINEAR
     channels = np.moveaxis(np.atleast_3d(image), 2, 0)
     return np.dstack([cv2.resize(np.ascontiguousarray(channel), size, interpolation=method) for channel in channels])
+
+
+def values_at(image: Image, points: Array) -> Image:
+    """Interpolated at points of shape (M, N, 2), giving (M, N, C). The edge continues beyond the image."""
+    x, y = np.ascontiguousarray(np.moveaxis(np.clip(points, -1, max(image.shape)), 2, 0), dtype=np.float32)
+    groups = [image] if image.shape[2] <= 4 else [np.ascontiguousarray(each) for each in np.moveaxis(image, 2, 0)]
+    return np.dstack([cv2.remap(group, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE) for group in groups])
 
 
 def for_display(image: Image, *, linear: bool, within: Array | None = None) -> NDArray[np.uint8]:

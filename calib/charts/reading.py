@@ -44,7 +44,7 @@ class Patch:
 
 
 @dataclass(frozen=True)
-class ChartReading:
+class ChartPatches:
     """A chart as one image shows it, with no correction for dark signal or uneven light.
 
     Attributes:
@@ -85,7 +85,7 @@ def read_chart(
     linear: bool | None = None,
     overlay: Path | str | None = None,
     overwrite: bool = False,
-) -> ChartReading:
+) -> ChartPatches:
     """Locate a chart and measure its patches, or raise `MeasurementError` if it is not there.
 
     Args:
@@ -118,7 +118,7 @@ def read_chart(
     return reading
 
 
-def measure_patches(frame: Frame, chart: Chart, location: ChartLocation) -> ChartReading:
+def measure_patches(frame: Frame, chart: Chart, location: ChartLocation) -> ChartPatches:
     """The patches' statistics at a known location, with a warning for whatever makes them doubtful."""
     names = chart.reflectances.names
     if len(location.centres) != len(names):
@@ -149,7 +149,7 @@ def measure_patches(frame: Frame, chart: Chart, location: ChartLocation) -> Char
             f"{frame.path}: uneven within the patch: {_some(uneven)}. Look with --overlay for glare, a shadow, "
             "something in the way, or a chart that has moved."
         )
-    return ChartReading(
+    return ChartPatches(
         frame.path,
         chart.name,
         frame.channels,

@@ -2,20 +2,22 @@
 
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 from numpy.typing import NDArray
 
 from calib.charts.definition import Chart
-from calib.charts.grid import SQUARE, GridMap, cells, is_convex, signed_area
+from calib.charts.grid import SQUARE, GridMap, cells, is_convex, quadratic_terms, signed_area
 from calib.charts.location import SAMPLED_WIDTH
 from calib.charts.pattern import PatternModel, evening_power
-from calib.charts.preview import Image
+from calib.charts.preview import Image, Preview, values_at
 from designs.spectra import Array
 
-LEAST_MATCH = 0.86
+LEAST_MATCH = 0.85
 _LEAST_LEAD = 2.5
 """The next best order must leave this many times as much unexplained as the best."""
+
+_STRANGE = 0.9
+"""A patch this far from its fit, in standard deviations of all the patches, is not the one expected."""
 
 _MOST_UNEVENNESS = 0.3
 """Of the variation within a patch to that between patches."""
@@ -30,6 +32,7 @@ class Finding:
         order: For each of the chart's patches, the cell of the grid that shows it.
         match: The share of the patches' variance that the chart explains in that order.
         given_match: The same in the grid's own order.
+        strangers: The patches that do not fit.
         fault: Why this cannot be accepted as the chart; None if it can.
     """
 
@@ -37,44 +40,94 @@ class Finding:
     order: NDArray[np.intp]
     match: float
     given_match: float
+    strangers: tuple[int, ...]
     fault: str | None
 
 
-def examine(image: Image, view: GridMap, chart: Chart, model: PatternModel) -> Finding | None:
+def examine(preview: Preview, view: GridMap, chart: Chart, model: PatternModel) -> Finding | None:
     """What a proposal shows, or None if it is no grid of different patches at all."""
-    places = cells(chart.rows, chart.columns)
+    image, places = preview.image, cells(chart.rows, chart.columns)
     outlines = view(places[:, None] + SAMPLED_WIDTH * SQUARE)
     areas = np.abs(signed_area(outlines))
     if not is_convex(outlines) or areas.min() < 2 or areas.max() > 12 * areas.min():
         return None
+    seen = _observe(image, view, places, preview.step)
+    if seen is None:
+        return None
+    orders = _orders(chart.rows, chart.columns)
+    misfits = [
+        np.square(
+            [model.misfit(levels[order], glare[order]) for levels, glare in zip(seen.levels, seen.glare, strict=True)]
+        ).T
+        @ seen.weights
+        for order in orders
+    ]
+    matches = 1 - np.mean(misfits, axis=1)
+    best = int(matches.argmax())
+    strangers = np.flatnonzero(np.sqrt(misfits[best]) > _STRANGE)
+    is_cut = (outlines < -0.5).any() or (outlines > np.array(image.shape[1::-1]) - 0.5).any()
+    fault = None
+    if matches[best] < LEAST_MATCH:
+        fault = (
+            f"its patches are not this chart's, or not in its order (match {matches[best]:.2f} of {LEAST_MATCH} needed)"
+        )
+    elif is_cut:
+        fault = "part of it lies outside the image"
+    elif 1 - np.sort(matches)[-2] < _LEAST_LEAD * max(1 - matches[best], 0.01):
+        fault = "it fits the chart more than one way round"
+    elif len(strangers) > len(places) // 24:
+        fault = f"patches {', '.join(str(index + 1) for index in strangers)} are covered or out of order"
+    elif np.count_nonzero(seen.unevenness > _MOST_UNEVENNESS) > len(places) // 12:
+        fault = "several of its patches are uneven: covered, in glare, or lost in noise"
+    elif _continues(image, view, chart, seen.brightness):
+        fault = "it is part of a larger chart, which needs a definition of its own"
+    return Finding(view, orders[best], float(matches[best]), float(matches[0]), tuple(strangers.tolist()), fault)
+
+
+@dataclass(frozen=True, eq=False)
+class _Observation:
+    """The channels that show something, on a scale on which dark patches count too.
+
+    Attributes:
+        levels: Shape (K, P).
+        glare: Shape (K, P): the smoothed level between the patches.
+        weights: Shape (K,), summing to 1.
+        unevenness: Shape (P,): the variation within each patch over that between patches.
+        brightness: Shape (C,): the weights that turn the image's channels into one, near 1 at the lightest patch.
+    """
+
+    levels: Array
+    glare: Array
+    weights: Array
+    unevenness: Array
+    brightness: Array
+
+
+def _observe(image: Image, view: GridMap, places: Array, step: float) -> _Observation | None:
     blocks = _sample(image, view, places, _spread(12, 12) * SAMPLED_WIDTH)
     blocks = blocks.reshape(len(places), 3, 4, 3, 4, -1).mean(axis=(2, 4)).reshape(len(places), 9, -1)
     means = np.median(blocks, axis=1)
     tops = np.maximum(means.max(axis=0), 1e-9)
-    evened = np.maximum(blocks / tops, 0) ** [evening_power(channel) for channel in (means / tops).T]
-    between, within = np.median(evened, axis=1).var(axis=0), evened.var(axis=1)
-    # A channel counts for as much as it has signal, and not at all if that drowns in noise.
+    powers = np.array([evening_power(channel) for channel in (means / tops).T])
+    blocks = np.maximum(blocks / tops, 0) ** powers
+    levels = np.median(blocks, axis=1)
+    between, within = levels.var(axis=0), blocks.var(axis=1)
+    # A channel counts for as much as it has signal: not at all if that drowns in noise, and little if it has few steps.
     weights = np.sqrt(tops / tops.max()) * np.maximum(1 - 10 * np.median(within, axis=0) / (between + 1e-12), 0)
-    weights[(between < 1e-4) | (weights < 0.15 * weights.max())] = 0
+    weights /= 1 + (8 * step / np.maximum(np.ptp(means, axis=0), 1e-9)) ** 2
+    weights[between < 1e-4] = 0
+    weights[weights < 0.2 * weights.max()] = 0
     if not weights.any():
         return None
-
-    orders = _orders(chart.rows, chart.columns)
-    matches = np.array([model.match(means[order], weights) for order in orders])
-    runner_up, best = np.sort(matches)[-2:]
+    weights /= weights.sum()
+    line = _spread(5, 1)
+    around = np.vstack([line + np.array([side, 0]) for side in (-0.5, 0.5)])
+    gutters = np.median(_sample(image, view, places, np.vstack([around, around[:, ::-1]])), axis=1)
+    terms = quadratic_terms(places)  # Smoothing keeps out the light that blur carries over from each patch.
+    glare = np.maximum(terms @ np.linalg.lstsq(terms, gutters)[0] / tops, 0) ** powers
+    used = weights > 0
     unevenness = np.sqrt(within @ weights / (between @ weights))
-    fault = None
-    if (outlines < -0.5).any() or (outlines > np.array(image.shape[1::-1]) - 0.5).any():
-        fault = "part of it lies outside the image"
-    elif best < LEAST_MATCH:
-        fault = f"its patches are not this chart's, or not in its order (match {best:.2f}, needed {LEAST_MATCH})"
-    elif 1 - runner_up < _LEAST_LEAD * max(1 - best, 0.01):
-        fault = "it fits the chart more than one way round"
-    elif np.count_nonzero(unevenness > _MOST_UNEVENNESS) > len(places) // 12:
-        fault = "several of its patches are uneven: covered, in glare, or lost in noise"
-    elif _continues(image, view, chart, weights / tops):
-        fault = "it is part of a larger chart, which needs a definition of its own"
-    return Finding(view, orders[int(matches.argmax())], float(best), float(matches[0]), fault)
+    return _Observation(levels.T[used], glare.T[used], weights[used], unevenness, weights / tops)
 
 
 def _orders(rows: int, columns: int) -> list[NDArray[np.intp]]:
@@ -112,8 +165,4 @@ def _spread(rows: int, columns: int) -> Array:
 
 def _sample(image: Image, view: GridMap, places: Array, offsets: Array) -> Array:
     """The image around each place, shape (places, offsets, C)."""
-    points = np.clip(view(places[:, None] + offsets), -1, max(image.shape)).astype(np.float32)
-    x, y = np.ascontiguousarray(np.moveaxis(points, 2, 0))
-    groups = [image] if image.shape[2] <= 4 else [np.ascontiguousarray(each) for each in np.moveaxis(image, 2, 0)]
-    samples = [cv2.remap(group, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE) for group in groups]
-    return np.dstack(samples).astype(np.float64)
+    return values_at(image, view(places[:, None] + offsets)).astype(np.float64)
