@@ -1,5 +1,6 @@
 """The stack of catalogue filters that comes closest to a designed curve."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,7 +9,7 @@ import numpy as np
 
 from calib.data.builtin import DEFAULT_REFLECTANCES
 from calib.design.inputs import Sources, gather
-from calib.errors import InputError
+from calib.errors import CalibWarning, InputError
 from calib.formats.design_file import InputRecord, SavedDesign, load_design
 from calib.formats.load import SpectraLike, load_each, load_spectra
 from calib.progress import Progress, silent
@@ -21,6 +22,7 @@ from designs.search.problem import Problem, Ranking
 from designs.spectra import Array, Spectra
 
 _MOST_TARGETS = 48
+_POOR_MATCH = 0.15
 _BATCH_VALUES = 200_000
 
 
@@ -108,6 +110,12 @@ def match_filters(
                 delta_e = None if setting is None else setting.assess(targets.names, trial).delta_e
                 rows.append(StackMatch(candidates.names(member)[0], float(np.sqrt(loss)), signal, delta_e))
         best[name] = tuple(rows)
+        if rows[0].shape_error > _POOR_MATCH:
+            message = (
+                f"The closest stack is {rows[0].shape_error:.0%} off the shape of {name}, so a trial with it says "
+                "little about the design. Raise --stack, or add a catalogue."
+            )
+            warnings.warn(message, CalibWarning, stacklevel=2)
     names = candidates.names(winners)
     names = tuple(name if names.count(name) == 1 else f"{name} ({slot + 1})" for slot, name in enumerate(names))
     stacks = replace(filters, values=chosen.T, names=names, simulated=filters.simulated or targets.simulated)

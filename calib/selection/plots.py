@@ -38,7 +38,12 @@ def plot_selection(selection: Selection, path: Path | str, *, overwrite: bool = 
             if choice.exposure_factor is None:
                 continue
             place = (choice.exposure_factor, (choice.pixel_delta_e or choice.delta_e).mean)
-            trade.scatter(*place, s=24, color={"1": PALETTE[1], "no filter": PALETTE[-1]}.get(label, PALETTE[0]))
+            trade.scatter(
+                *place,
+                s=24,
+                zorder=3 if label == "1" else 2,
+                color={"1": PALETTE[1], "no filter": PALETTE[-1]}.get(label, PALETTE[0]),
+            )
             if not label.isdigit() or int(label) <= _MOST_NUMBERED:
                 trade.annotate(label, place, xytext=(4, 4), textcoords="offset points", size=8)
         low, high = trade.dataLim.intervalx

@@ -23,6 +23,7 @@ _SHRINK = (
     "Lower --count or --stack, fix a slot with --require, or thin the catalogue with --min-throughput, --exclude or "
     "--owned"
 )
+_LOADING = "Loading the search kernel (compiled on first use)"
 _SHORTLIST_COLOURS = 20_000_000
 _BATCH_VALUES = 2_000_000
 
@@ -72,7 +73,15 @@ def best_subsets(
             f"{duration_in_words(estimate_s)} on {cores} core{'s' * (cores > 1)}. {_SHRINK}; or pass --force to run it."
         )
     task = f"Searching {size} subsets" + f" (about {duration_in_words(estimate_s)})" * (estimate_s >= 5)
-    return candidates, run_search(plan, lambda done: progress(task, done, 1.0)).members
+
+    def report(done: float) -> None:
+        if not plan.direct:
+            progress(_LOADING, 1.0, 1.0)
+        progress(task, done, 1.0)
+
+    if not plan.direct:
+        progress(_LOADING, 0.0, 1.0)
+    return candidates, run_search(plan, report).members
 
 
 def _best_for_last_slot(

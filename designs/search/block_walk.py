@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from designs.search.heap import CEILING, STOP, ZERO, compiled, kernel, offer
+from designs.search.compiling import ZERO, compiled, kernel
+from designs.search.heap import CEILING, STOP, offer
 from designs.search.problem import DEPENDENT, TIE, Indices, Problem
 from designs.spectra import Array
 

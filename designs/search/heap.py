@@ -1,37 +1,13 @@
-"""What the two compiled walks share: their options, and each worker's list of the best subsets so far."""
+"""Each worker's list of the best subsets so far, and what the workers share."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
-
-import numba
 import numpy as np
-from numba.extending import register_jitable
 
+from designs.search.compiling import ZERO, compiled
 from designs.search.problem import TIE, Indices
 from designs.spectra import Array
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
 CEILING, STOP = 0, 1
 """Places in the array that all workers share: a loss that enough subsets are known to reach, and a request to end."""
-ZERO = cast(int, np.int64(0))
-"""Numba types a plain 0 as a literal, and would compile each function that receives it a second time."""
-
-# Sums may be reordered, so that loops vectorise. Nothing is allocated, so arrays need no reference counts.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}, "_nrt": False, "no_cfunc_wrapper": True}
-
-
-def kernel(function: _Function) -> _Function:
-    """Compile on first use, and keep the machine code on disk. The cache sees edits to the kernel's own file only."""
-    try:
-        return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:  # No writable folder for the cache.
-        return cast(_Function, numba.njit(nogil=True, **_OPTIONS)(function))
-
-
-def compiled(function: _Function) -> _Function:
-    """A part of a kernel. It has no entry for Python, which shortens the compilation."""
-    return cast(_Function, register_jitable(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def new_heap(top: int, count: int) -> Array:

@@ -6,12 +6,12 @@ import numpy as np
 
 from designs.search.problem import TIE, Indices, Problem, Ranking
 from designs.search.space import Space
-from designs.spectra import Array
 
 DIRECT_EFFORT = 5e8
 """Up to this many multiplications, about a second, NumPy scores every subset sooner than a kernel would load."""
-_GUESS_EFFORT = 1e9
-_SAMPLES = 2000
+_GUESS_EFFORT = 3e8
+_SAMPLES, _RESTARTS, _MOST_SWAPS = 2000, 4, 20
+_WORTH_A_RESTART_S = 30.0
 
 # Seconds on one core of about 3.5 GHz with AVX2.
 _PER_PRODUCT_S = 1.5e-10
@@ -61,19 +61,28 @@ def plan_search(problem: Problem, space: Space, labels: Indices, top: int, *, di
     problem = problem.reordered(labels)
     rng = np.random.default_rng(0)
     sampled = space.sample(rng, max(20, min(_SAMPLES, int(1e8 / problem.effort(space.count)))))
-    guessed = _guess(problem, space, sampled, top) + 100 * TIE
-    ceiling = float(guessed[top - 1]) if len(guessed) >= top else np.inf
-    # A long list soon fills with better subsets than most of those guessed, and the time depends on these.
-    expected = float(guessed[min(top, 10 + top // 100, len(guessed)) - 1])
-    return Plan(problem, space, labels, top, False, ceiling, _estimate_core_s(problem, space, sampled, expected))
+    found = Ranking.empty(space.count)
+    starts = Ranking.of(sampled, problem.losses(list(sampled.T)), _RESTARTS).members
+    for start in starts:
+        better = _improve(problem, space, start, top)
+        found = found.merged(better.members, better.losses, top)
+        # A long list soon fills with better subsets than most of those guessed, and the time depends on these.
+        expected = float(found.losses[: 10 + top // 100][-1])
+        core_s = _estimate_core_s(problem, space, sampled, expected)
+        if core_s < _WORTH_A_RESTART_S or _unprunable_core_s(problem, space) > core_s / 2:
+            break
+    # A nearly dependent subset's loss depends a little on the order of its members, so take them as the walk will.
+    losses = np.concatenate([problem.losses(list(part.T)) for part in problem.batches(found.members, space.count)])
+    ceiling = float(losses.max()) + 100 * TIE if len(losses) == top else np.inf
+    return Plan(problem, space, labels, top, False, ceiling, core_s)
 
 
-def _guess(problem: Problem, space: Space, sampled: Indices, top: int) -> Array:
-    """The ascending losses of some good subsets, found by swapping one member at a time. They only speed pruning."""
-    found = Ranking.empty(space.count).merged(sampled, problem.losses(list(sampled.T)), top + 10)
+def _improve(problem: Problem, space: Space, start: Indices, top: int) -> Ranking:
+    """Good subsets near `start`, found by swapping one member at a time. They only give the pruning a head start."""
+    found = Ranking.of(start[None], problem.losses(list(start))[None], 1)
     tried: set[tuple[int, ...]] = set()
-    for _ in range(min(40, int(_GUESS_EFFORT / (len(problem) * problem.effort(space.count))))):
-        untried = next((row for row in map(tuple, found.members[:10]) if row not in tried), None)
+    for _ in range(min(_MOST_SWAPS, int(_GUESS_EFFORT / (len(problem) * problem.effort(space.count))))):
+        untried = next((row for row in map(tuple, found.members[:3]) if row not in tried), None)
         if untried is None:
             break
         tried.add(untried)
@@ -83,29 +92,31 @@ def _guess(problem: Problem, space: Space, sampled: Indices, top: int) -> Array:
                 members = np.column_stack(np.broadcast_arrays(*kept, added))
                 allowed = space.allows(members)
                 found = found.merged(members[allowed], problem.losses([*kept, added[allowed]]), top + 10)
-    # A nearly dependent subset's loss depends a little on the order of its members, so take them as the walk will.
-    losses = np.concatenate([problem.losses(list(part.T)) for part in problem.batches(found.members, space.count)])
-    return np.sort(losses)
+    return found
+
+
+def _unprunable_core_s(problem: Problem, space: Space) -> float:
+    _, groups, channels, dimensions = problem.vectors.shape
+    targets = problem.targets.shape[1]
+    if suits_gram_walk(problem, space):
+        return float(space.prefix_count(space.count - 2) * (3 + targets) * dimensions * _PER_PRODUCT_S * 1.5)
+    loops = groups * channels * (space.count * channels + 2 + targets)
+    return float(space.prefix_count(space.count) * loops * (_PER_LOOP_S + 2 * dimensions * _PER_PRODUCT_S))
 
 
 def _estimate_core_s(problem: Problem, space: Space, sampled: Indices, ceiling: float) -> float:
     """Count each stage's steps, and scale them by the share of random subsets that the bounds let through to it."""
-    count, subsets = space.count, space.prefix_count(space.count)
-    _, groups, channels, dimensions = problem.vectors.shape
-    targets = problem.targets.shape[1]
     if not suits_gram_walk(problem, space):
-        loops = groups * channels * (count * channels + 2 + targets)
-        return float(subsets * loops * (_PER_LOOP_S + 2 * dimensions * _PER_PRODUCT_S))
-    triples = -(-targets // 3)
+        return _unprunable_core_s(problem, space)
+    dimensions, triples = problem.vectors.shape[-1], -(-problem.targets.shape[1] // 3)
     after_i, after_j = (_share_within(problem, sampled, left, ceiling) for left in (2, 1))
-    tied = float(np.mean(problem.losses(list(sampled.T)) <= ceiling))
-    vectors = (space.prefix_count(count - 2) * (3 + 3 * triples) + after_i * space.prefix_count(count - 1)) * dimensions
+    tied = max(float(np.mean(problem.losses(list(sampled.T)) <= ceiling)) - 2 / len(sampled), 0.0)
+    each_j = after_i * (2 * dimensions * _PER_PRODUCT_S + triples * _PER_LOOP_S) + after_j * triples * 8 * _PER_LOOP_S
+    each_k = after_j * (3 * triples + dimensions / 32) * _PER_SUBSET_S + tied * triples * 60 * _PER_LOOP_S
     return float(
-        vectors * _PER_PRODUCT_S
-        + space.prefix_count(count - 2) * 3 * triples * _PER_LOOP_S
-        + space.prefix_count(count - 1) * (after_i / 2 + 3 * after_j) * triples * _PER_LOOP_S
-        + subsets * after_j * (3 * triples + dimensions / 16) * _PER_SUBSET_S
-        + subsets * max(tied - 2 / len(sampled), 0.0) * 30 * triples * _PER_LOOP_S
+        _unprunable_core_s(problem, space)
+        + space.prefix_count(space.count - 1) * each_j
+        + space.prefix_count(space.count) * each_k
     )
 
 

@@ -22,31 +22,38 @@ def usable_cores() -> int:
 
 
 def run_search(plan: Plan, report: Callable[[float], None] = lambda _: None, *, workers: int | None = None) -> Ranking:
-    """The best subsets, by their places in the catalogue. `report` is told what fraction has been covered."""
+    """The best subsets, by their places in the catalogue.
+
+    `report` is told what fraction has been covered, for the first time once the kernel is ready.
+    """
     problem, count = plan.problem, plan.space.count
-    report(0.0)
     contenders = plan.space.prefixes(count) if plan.direct else _walk(plan, report, workers or usable_cores())
     losses = np.concatenate([problem.losses(list(part.T)) for part in problem.batches(contenders, count)])
     report(1.0)
     return Ranking.of(plan.labels[contenders], losses, plan.top)
 
 
-def _tasks(space: Space, width: int) -> tuple[Indices, list[float]]:
-    """Ranges (tasks, count, 2) that divide the space, and each one's share. Shuffled, so that progress is steady."""
+def divide(space: Space, width: int) -> tuple[Indices, list[float]]:
+    """Ranges (tasks, count, 2) that divide the space, and each one's share. Shuffled, so that progress is steady.
+
+    Where at most three members are free, a task takes up to `width` choices of the first, which then share work.
+    """
     depth = space.required if space.required < space.count else 0
-    if space.count - depth > 3 and space.prefix_count(depth + 2) <= _MOST_TASKS:
+    step = 1
+    if space.count - depth <= 3:
+        choices = int(space.prefix_count(depth + 1))
+        step = max(1, min(width, choices // 64), choices // _MOST_TASKS)
+    elif space.count - depth > 4 and space.prefix_count(depth + 2) <= _MOST_TASKS:
         depth += 1
-    covered = np.append(0.0, np.cumsum(space.completions[depth]))
-    start, stop = space.ranges[depth]
-    step = max(min(width, (stop - start) // 64) if depth >= space.count - 3 else 1, 1, (stop - start) // _MOST_TASKS)
-    tasks, sizes = [], []
-    for prefix in space.prefixes(depth):
-        for first in range(max(start, prefix.max(initial=-1) + 1), stop, step):
-            last = min(first + step, stop)
-            tasks.append([*((member, member + 1) for member in prefix), (first, last), *space.ranges[depth + 1 :]])
-            sizes.append(covered[last] - covered[first])
-    order = np.random.default_rng(0).permutation(len(tasks))
-    return np.array(tasks, dtype=np.int64)[order], (np.array(sizes)[order] / sum(sizes)).tolist()
+    prefixes = space.prefixes(depth + 1)
+    prefixes = np.random.default_rng(0).permutation(prefixes[::step])
+    tasks = np.tile(space.ranges, (len(prefixes), 1, 1))
+    tasks[:, : depth + 1] = prefixes[..., None] + [0, 1]
+    tasks[:, depth, 1] = np.minimum(prefixes[:, -1] + step, space.ranges[depth, 1])
+    from_here = np.append(np.cumsum(space.completions[depth, ::-1])[::-1], 0.0)
+    sizes = from_here[tasks[:, depth, 0]] - from_here[tasks[:, depth, 1]]
+    assert np.isclose(sizes.sum(), space.prefix_count(space.count), rtol=1e-9), "The tasks must cover the space."
+    return tasks, (sizes / sizes.sum()).tolist()
 
 
 def _walk(plan: Plan, report: Callable[[float], None], workers: int) -> Indices:
@@ -60,7 +67,7 @@ def _walk(plan: Plan, report: Callable[[float], None], workers: int) -> Indices:
         walks = [partial(gram_walk.walk, gram_walk.new_workspace(problem, first_level, count)) for _ in range(workers)]
     else:
         walks = [partial(block_walk.walk, block_walk.new_workspace(problem, count)) for _ in range(workers)]
-    tasks, shares = _tasks(plan.space, gram_walk.BATCH)
+    tasks, shares = divide(plan.space, gram_walk.BATCH)
     waiting: Iterator[tuple[Indices, float]] = zip(tasks, shares, strict=True)
     lock, done, shared = threading.Lock(), [0.0] * workers, np.zeros(2)
     shared[CEILING] = plan.ceiling
@@ -80,6 +87,7 @@ def _walk(plan: Plan, report: Callable[[float], None], workers: int) -> Indices:
     # An empty walk loads or compiles the kernel here in the main thread, where Ctrl-C can reach it.
     nothing = np.zeros_like(tasks[0])
     walks[0](nothing, np.zeros(count, dtype=np.int64), plan.labels, new_heap(1, count), shared)
+    report(0.0)
     with ThreadPoolExecutor(workers) as pool:
         try:
             futures = [pool.submit(work, worker) for worker in range(workers)]

@@ -1,0 +1,141 @@
+"""Every route through the search against brute force by SciPy's pivoted QR."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.linalg import qr
+
+from designs.search.plan import plan_search
+from designs.search.problem import Problem
+from designs.search.run import run_search
+from designs.search.space import Space
+
+AWKWARD = ("duplicate", "proportional", "zero", "nearly opaque", "nearly parallel", "sum", "spike")
+
+
+def make_filters(rng, number, dimensions, awkward):
+    axis = np.linspace(0, 1, dimensions)
+    filters = np.exp(-(((axis - rng.random((number, 1))) / rng.uniform(0.1, 0.5, (number, 1))) ** 2))
+    filters += 0.02 * rng.random(filters.shape)
+    for kind in awkward:
+        changed, first, second = rng.choice(number, 3, replace=False)
+        filters[changed] = {
+            "duplicate": filters[first],
+            "proportional": 0.37 * filters[first],
+            "zero": 0.0,
+            "nearly opaque": 1e-9 * rng.random(dimensions),
+            "nearly parallel": filters[first] + 1e-4 * filters[first].max() * rng.random(dimensions),
+            "sum": sum(curve / (curve.max() or 1) for curve in filters[[first, second]]),
+            "spike": np.eye(dimensions)[-1] * rng.random(),
+        }[kind]
+    return filters
+
+
+def qr_loss(vectors, targets, noise_rms, subset):
+    loss = 0.0
+    for group, wanted in enumerate(targets):
+        columns = np.vstack(list(vectors[subset, group]))
+        columns = np.hstack([columns, np.diag(noise_rms[subset, group].ravel())]).T
+        lengths = np.linalg.norm(columns, axis=0)
+        q, r, _ = qr(columns / np.where(lengths > 0, lengths, 1), mode="economic", pivoting=True)
+        q = q[: wanted.shape[1], np.abs(np.diag(r)) > 1e-9]
+        loss += np.sum(wanted**2) - np.sum((wanted @ q) ** 2)
+    return loss / np.sum(targets**2)
+
+
+def brute_force(vectors, targets, noise_rms, subsets, top):
+    losses = np.array([qr_loss(vectors, targets, noise_rms, list(subset)) for subset in subsets])
+    ranked = sorted(zip(np.rint(losses / 1e-11), subsets, losses, strict=True))[:top]
+    return [list(subset) for _, subset, _ in ranked], [loss for *_, loss in ranked]
+
+
+def check_every_route(vectors, targets, noise_rms, space, labels, subsets, top):
+    expected, losses = brute_force(vectors, targets, noise_rms, subsets, top)
+    assert space.subsets == len(subsets)
+    problem = Problem.of(vectors, targets, noise_rms)
+    for direct, workers in ((True, 1), (False, 1), (False, 3)):
+        found = run_search(plan_search(problem, space, labels, top, direct=direct), workers=workers)
+        np.testing.assert_allclose(found.losses, losses, atol=2e-11, rtol=0)
+        for rank, members in enumerate(found.members.tolist()):
+            # Rounding can carry one of two tied losses over a step of the ranking, but only from its very edge.
+            at_edge = abs(losses[rank] / 1e-11 % 1 - 0.5) < 0.02 or any(
+                0 < abs(round(losses[rank] / 1e-11) - round(other / 1e-11)) <= 1 for other in losses
+            )
+            assert members == expected[rank] or at_edge
+
+
+def make_case(seed, number, awkward, *, wanted=3, groups=1, channels=1, noisy=False, dimensions=14):
+    rng = np.random.default_rng(seed)
+    filters = make_filters(rng, number, dimensions, awkward)
+    vectors = filters[:, None, None, :] * rng.uniform(0.2, 1, (groups, channels, dimensions))
+    targets = np.stack([make_filters(rng, wanted, dimensions, ()) for _ in range(groups)])
+    noise_rms = 0.02 * np.sqrt(vectors.sum(axis=-1) + rng.integers(2)) * noisy
+    return vectors, targets, noise_rms
+
+
+seeds, oddities = st.integers(0, 2**32), st.lists(st.sampled_from(AWKWARD), max_size=5)
+
+
+@settings(max_examples=40)
+@given(seeds, st.integers(1, 6), oddities, st.sampled_from([1, 3, 3, 7, 20]), st.booleans(), st.integers(1, 30))
+def test_scanner_sets_equal_brute_force(seed, count, awkward, wanted, noisy, top):
+    case = make_case(seed, 11, awkward, wanted=wanted, noisy=noisy)
+    check_every_route(*case, Space(count, 11), np.arange(11), list(combinations(range(11), count)), top)
+
+
+@settings(max_examples=15)
+@given(seeds, st.integers(1, 3), oddities, st.integers(1, 2), st.booleans(), st.integers(1, 20))
+def test_camera_sets_equal_brute_force(seed, count, awkward, groups, noisy, top):
+    case = make_case(seed, 9, awkward, groups=groups, channels=3, noisy=noisy)
+    check_every_route(*case, Space(count, 9), np.arange(9), list(combinations(range(9), count)), top)
+
+
+@settings(max_examples=25)
+@given(seeds, st.integers(2, 5), oddities, st.integers(0, 5), st.integers(0, 4), st.integers(5, 7))
+def test_required_and_owned_filters_equal_brute_force(seed, count, awkward, required, max_new, owned):
+    required = min(required, count)
+    labels = np.random.default_rng(seed).permutation(12)
+    needed, new = set(labels[:required]), set(labels[required : 12 - owned])
+    subsets = [s for s in combinations(range(12), count) if needed <= set(s) and len(new & set(s)) <= max_new]
+    space = Space(count, len(new), required, owned, max_new)
+    check_every_route(*make_case(seed, 12, awkward), space, labels, subsets, 8)
+
+
+@pytest.mark.parametrize(("number", "count"), [(150, 3), (45, 4), (24, 6)])
+@pytest.mark.parametrize("noisy", [False, True])
+def test_pruning_loses_nothing_across_blocks_and_batches(number, count, noisy):
+    vectors, targets, noise_rms = make_case(number, number, AWKWARD * 2, noisy=noisy, dimensions=9)
+    problem, space = Problem.of(vectors, targets, noise_rms), Space(count, number)
+    scored, pruned = (run_search(plan_search(problem, space, np.arange(number), 25, direct=d)) for d in (True, False))
+    assert pruned.members.tolist() == scored.members.tolist()
+
+
+def test_two_almost_equal_filters_can_be_the_best_pair():
+    """Their difference is a target. Inner products alone would keep only four digits of it."""
+    rng = np.random.default_rng(1)
+    filters, targets = rng.random((20, 12)), rng.random((3, 12))
+    filters[[4, 9]] = targets[:2]
+    filters[15] = filters[4] + 1e-6 * targets[2]
+    plan = plan_search(Problem.of(filters[:, None, None], targets[None]), Space(3, 20), np.arange(20), 1, direct=False)
+    found = run_search(plan)
+    assert found.members.tolist() == [[4, 9, 15]]
+    assert found.losses[0] < 1e-15
+
+
+@pytest.mark.parametrize("workers", [1, 2, 5])
+def test_when_all_sets_tie_the_first_in_the_catalogue_win(workers):
+    rng = np.random.default_rng(0)
+    problem = Problem.of(rng.random((20, 1, 1, 3)), rng.random((1, 3, 3)))
+    found = run_search(plan_search(problem, Space(4, 20), np.arange(20), 3, direct=False), workers=workers)
+    assert found.members.tolist() == [[0, 1, 2, 3], [0, 1, 2, 4], [0, 1, 2, 5]]
+
+
+def test_the_scale_of_a_filter_never_matters_without_noise():
+    vectors, targets, _ = make_case(3, 8, ())
+    scales = np.logspace(-250, 100, 8)[:, None, None, None]
+    members = list(Space(3, 8).prefixes(3).T)
+    expected = Problem.of(vectors, targets).losses(members)
+    np.testing.assert_allclose(Problem.of(vectors * scales, targets).losses(members), expected, atol=1e-13)
