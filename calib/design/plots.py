@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Callable
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -23,21 +24,15 @@ _STATISTICS = {"mean": "Mean", "median": "Median", "p90": "90%", "p95": "95%", "
 
 def plot_result(result: object, path: Path | str, *, overwrite: bool = False) -> None:
     """Draw any result of this package."""
-    draw: Callable[[Figure, Any], None]
-    match result:
-        case Evaluation():
-            draw, size, simulated = _evaluation, (12.0, 3.8), result.design.simulated
-        case PrefilterSweep():
-            draw, size, simulated = _sweep, (10.0, 4.0), result.filters.simulated
-        case SetDesign():
-            draw, size, simulated = _filter_set, (10.0, 4.0), result.filters.simulated
-        case ChannelComparison():
-            draw, size, simulated = _channels, (10.0, 4.0), result.baseline.filters.simulated
-        case ToleranceSheet():
-            draw, size, simulated = _sheet, (8.3, 7.0), result.curves.simulated
-        case _:
-            raise TypeError(f"There is no plot of a {type(result).__name__}.")
-    with new_figure(*size, simulated=simulated) as figure:
+    kinds: dict[type, tuple[Callable[[Figure, Any], None], tuple[float, float], str]] = {
+        Evaluation: (_evaluation, (12.0, 3.8), "design"),
+        PrefilterSweep: (_sweep, (10.0, 4.0), "filters"),
+        SetDesign: (_filter_set, (10.0, 4.0), "filters"),
+        ChannelComparison: (_channels, (10.0, 4.0), "baseline.filters"),
+        ToleranceSheet: (_sheet, (8.3, 7.0), "curves"),
+    }
+    draw, size, marked = next(entry for kind, entry in kinds.items() if isinstance(result, kind))
+    with new_figure(*size, simulated=attrgetter(marked)(result).simulated) as figure:
         draw(figure, result)
         save_figure(figure, path, overwrite=overwrite)
 
@@ -61,9 +56,10 @@ def _bars(axes: Axes, groups: dict[str, DeltaE | None]) -> None:
         bars = axes.bar(
             np.arange(len(heights)) + (index + 0.5) * width - 0.4, heights, width, color=colour, label=label
         )
-        axes.bar_label(bars, fmt="%.2f", fontsize=7)
+        axes.bar_label(bars, fmt="%.2g", fontsize=7, padding=1, rotation=90 if len(known) > 2 else 0)
         axes.set(title="Colour error", ylabel=f"ΔE (CIE {errors.formula})")
     axes.set_xticks(range(len(_STATISTICS)), list(_STATISTICS.values()))
+    axes.margins(y=0.1)
     axes.legend(loc="upper left")
 
 
@@ -95,10 +91,12 @@ def _sweep(figure: Figure, result: PrefilterSweep) -> None:
     left.plot(exposures, [design.expected_delta_e for design in designs], "s--", label="Expected, with uncertainty")
     if pixels := [design.pixel_delta_e.mean for design in designs if design.pixel_delta_e is not None]:
         left.plot(exposures, pixels, "^-", label="Noisy pixels")
-    for floor, design in zip(result.floors, designs, strict=True):
+    for index, (floor, design) in enumerate(zip(result.floors, designs, strict=True)):
         weight = "bold" if floor == result.worthwhile else "normal"
         where = (design.exposure_factor, design.delta_e.mean)
-        left.annotate(f"{floor:g}", where, (-4, -13), textcoords="offset points", size=8, weight=weight)
+        left.annotate(
+            f"{floor:g}", where, (-4, -13 - 9 * (index % 2)), textcoords="offset points", size=8, weight=weight
+        )
     left.set(title="Accuracy against light lost, by least transmittance", xlabel="Exposure factor", ylim=(0, None))
     left.set_ylabel(f"Mean ΔE (CIE {designs[0].delta_e.formula})")
     left.legend()

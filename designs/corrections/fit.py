@@ -5,6 +5,7 @@ Responses are divided, channel by channel, by those to the perfect white, and XY
 
 from dataclasses import dataclass, field
 from math import comb
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy.linalg import null_space
 from scipy.optimize import minimize
 
 from designs.colorimetry import Formula, as_formula, delta_e, xyz_to_lab
-from designs.corrections.terms import hue_boundaries, hue_plane_terms, polynomial_terms
+from designs.corrections.terms import hue_angles, hue_boundaries, hue_plane_terms, polynomial_terms
 from designs.errors import InputError
 from designs.merit.differences import difference_with_gradient
 from designs.merit.subspace import RANK_TOLERANCE
@@ -21,7 +22,7 @@ from designs.spectra import Array
 _PLAIN = ("linear", "white-preserving", "perceptual", "perceptual:white-preserving", "lmmse")
 _ORDERS = {"polynomial": range(1, 7), "root-polynomial": range(1, 7), "hue-plane": range(3, 37)}
 _MAX_TERMS = 1000
-_HUE_PHASES = (np.arange(6) + 0.5) / 6
+_HUE_PHASES = (np.arange(4) + 0.5) / 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,16 +107,11 @@ def fit_correction(
             f"The {method} correction has {needed} terms, but there are only {samples} samples to fit it to. "
             "Give more reflectances, or choose a simpler correction."
         )
-    choices: list[dict[str, Any]] = [{}]
-    if family == "hue-plane":
-        choices = [{"boundaries_rad": hue_boundaries(responses, order, phase).tolist()} for phase in _HUE_PHASES]
     if noise_variance is not None and np.any(noise_variance):
         responses, xyz = _sigma_points(responses, noise_variance), np.tile(xyz, (2 * channels, 1))
-    fits = [_fit(method, choice, responses, xyz, white_xyz, as_formula(formula)) for choice in choices]
-    if len(fits) == 1:
-        return fits[0]
-    lab = xyz_to_lab(xyz, white_xyz)
-    return min(fits, key=lambda fit: float(delta_e(xyz_to_lab(fit.apply(responses), white_xyz), lab).mean()))
+    if family == "hue-plane":
+        return _fit_hue_planes(method, order, responses, xyz, white_xyz)
+    return _fit(method, {}, responses, xyz, white_xyz, as_formula(formula))
 
 
 def term_count(method: str, channels: int) -> int:
@@ -171,6 +167,20 @@ def _fit(
     if method.startswith("perceptual") and kept.any():
         coordinates = _minimise_difference(basis, coordinates, offset, xyz, white_xyz, formula)
     return Correction(method, fixed + free @ (directions[kept].T / strengths[kept]) @ coordinates, parameters)
+
+
+def _fit_hue_planes(method: str, cones: int, responses: Array, xyz: Array, white_xyz: Array) -> Correction:
+    """Share the samples equally among the cones, turn them all, then move each boundary, to lower the mean ΔE."""
+    hues, lab = hue_angles(responses), xyz_to_lab(xyz, white_xyz)
+
+    def attempt(shares: Array) -> tuple[float, Array, Correction]:
+        fit = _fit(method, {"boundaries_rad": hue_boundaries(hues, shares).tolist()}, responses, xyz, white_xyz, "1976")
+        return float(delta_e(xyz_to_lab(fit.apply(responses), white_xyz), lab).mean()), shares, fit
+
+    best = min((attempt((np.arange(cones) + phase) / cones) for phase in _HUE_PHASES), key=itemgetter(0))
+    for step in np.eye(cones) * min(1 / (3 * cones), (0.47 - 1 / cones) / 2):  # No cone reaches half the circle.
+        best = min(best, attempt(best[1] + step), attempt(best[1] - step), key=itemgetter(0))
+    return best[2]
 
 
 def _minimise_difference(

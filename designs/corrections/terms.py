@@ -34,15 +34,16 @@ def hue_angles(responses: Array) -> Array:
     return np.asarray(np.mod(np.arctan2(plane[..., 1], plane[..., 0]), 2 * np.pi))
 
 
-def hue_boundaries(responses: Array, cones: int, phase: float) -> Array:
-    """Ascending hues that share the samples equally among the cones, starting `phase` of a cone's share along.
+def hue_boundaries(hues: Array, shares: Array) -> Array:
+    """Ascending hues below which these shares of the samples' `hues` lie; shares wrap round at 1.
 
-    A cone must be convex, so where the samples leave half the circle empty the cones have equal angles instead.
+    A cone must be convex, so where the samples leave half the circle empty the shares are of the circle instead.
     """
-    boundaries = np.quantile(hue_angles(responses), (np.arange(cones) + phase) / cones)
+    shares = np.sort(shares % 1)
+    boundaries = np.quantile(hues, shares)
     widths = np.diff(boundaries, append=boundaries[0] + 2 * np.pi)
     if widths.min() < 1e-6 or widths.max() > _WIDEST_CONE:
-        return 2 * np.pi * (np.arange(cones) + phase) / cones
+        return np.asarray(2 * np.pi * shares)
     return np.asarray(boundaries)
 
 

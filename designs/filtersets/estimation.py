@@ -42,7 +42,7 @@ class Estimation:
     @classmethod
     def of_samples(cls, reflectances: Array, targets: Array, variance: float) -> Self:
         centred = reflectances - reflectances.mean(axis=1, keepdims=True)
-        vectors, strengths, _ = np.linalg.svd(np.linalg.qr(centred.T, mode="r").T, full_matrices=False)
+        vectors, strengths, _ = np.linalg.svd(centred, full_matrices=False)
         kept = strengths > RANK_TOLERANCE * np.linalg.norm(reflectances)
         if not kept.any():
             raise InputError("The reflectances are all alike, so they have no covariance. Give a set of samples.")

@@ -16,7 +16,7 @@ _LEAST_VARIANCE = 1e-7
 """70 dB, the paper's "no noise". With none at all, nearly identical filters would do as well as distinct ones."""
 _STARTS = 6
 _SHARPNESSES = (4.0, 32.0, 512.0)
-_USELESS_POWER = 1e-7
+_NO_HELP = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,7 @@ def _nonnegative_cone(optimal: Array) -> tuple[Array, Array]:
 def nonnegative_filters(
     problem: Estimation, channels: int, usable: NDArray[np.bool_], rng: np.random.Generator, fewer: Sequence[Array] = ()
 ) -> FilterSet:
-    """Problem 10: the least error of any nonnegative filters. Those that end with no power are left out.
+    """Problem 10: the least error of any nonnegative filters. Those that end up of no use are left out.
 
     The power constraint is met by scaling inside the objective, which leaves bounds alone for L-BFGS-B.
 
@@ -121,18 +121,22 @@ def nonnegative_filters(
         found = minimize(log_error, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         results.append(FilterSet(found.x.reshape(wavelengths, channels), bool(found.success)))
     best = min(results, key=lambda result: reduced.mse(result.curves)[0])
-    return replace(best, curves=problem.at_unit_power(_distinct(problem, problem.at_unit_power(best.curves))))
+    return replace(best, curves=problem.at_unit_power(_distinct(reduced, best.curves)))
 
 
 def _distinct(problem: Estimation, filters: Array) -> Array:
-    """Without the powerless filters, and with copies merged: one filter with their joint power does just as well."""
+    """Without the filters that do not help, and with copies merged: one with their joint power does just as well."""
+    for index in reversed(range(filters.shape[1])):
+        without = np.delete(filters, index, axis=1)
+        if without.any() and problem.mse(without)[0] <= problem.mse(filters)[0] * (1 + _NO_HELP):
+            filters = without
     signals = problem.root.T @ filters
     powers = np.sum(signals**2, axis=0)
     merged: dict[int, float] = {}
-    for index in np.flatnonzero(powers > _USELESS_POWER):
+    for index in range(powers.size):
         likeness = {
             kept: signals[:, kept] @ signals[:, index] / np.sqrt(powers[kept] * powers[index]) for kept in merged
         }
-        twin = next((kept for kept, cosine in likeness.items() if cosine > 1 - 1e-6), int(index))
+        twin = next((kept for kept, cosine in likeness.items() if cosine > 1 - 1e-6), index)
         merged[twin] = merged.get(twin, 0.0) + powers[index]
     return np.column_stack([filters[:, index] * np.sqrt(power / powers[index]) for index, power in merged.items()])

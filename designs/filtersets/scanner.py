@@ -79,7 +79,7 @@ class Scanner:
 
     @cached_property
     def _joint_observer(self) -> Array:
-        return np.hstack(list(self.observers)) * self._metric
+        return np.asarray(np.hstack(list(self.observers)) * self._metric)
 
     @cached_property
     def estimation(self) -> Estimation:

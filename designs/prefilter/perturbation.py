@@ -90,5 +90,5 @@ def draw_cameras(
 
 
 def _mirrored(draws: Array) -> Array:
-    """Followed by their opposites, so that a design cannot gain from a chance bias in the draws."""
-    return np.concatenate([draws, -draws])
+    """Followed by their opposites and scaled to unit variance, so that a design cannot gain from a chance bias."""
+    return np.asarray(np.concatenate([draws, -draws]) / np.sqrt(np.mean(draws**2, axis=0)))

@@ -20,7 +20,7 @@ _WIDEST_SHIFT_NM, _WIDEST_BAND = 20.0, 0.3
 _SHIFT_SIGMAS, _BAND_SIGMAS = 2.0, 3.0
 """The ratio in which the two limits grow; at these multiples each rejects a few filters in a hundred."""
 _EDGE_PAIRS, _YIELD_PAIRS = 150, 1000
-_SAMPLES, _LIGHTS = 500, 6
+_SAMPLES, _LIGHTS, _BATCH = 500, 6, 50
 
 
 @dataclass(frozen=True)
@@ -44,19 +44,20 @@ class _Errors:
 
     def __init__(self, wavelength_nm: Array, filters: Array, sensor: Array, scene: Scene, formula: Formula) -> None:
         self.wavelength_nm, self.filters, self._sensor = wavelength_nm, filters, sensor
-        self._scale = 1.0
-        self._error = ColourError(scene, np.arange(len(scene.names)), formula)
-        self.designed = self.with_gradient(filters.T)[0]
-        self._error = ColourError(thin := scene.thinned(_SAMPLES, _LIGHTS), np.arange(len(thin.names)), formula)
-        self._scale = self.designed / self.with_gradient(filters.T)[0]
+        self._scene, self._formula, self._scale = scene, formula, 1.0
+        self.designed = float(self.with_gradient(filters.T[None])[0][0])
+        self._scene = scene.thinned(_SAMPLES, _LIGHTS)
+        self._scale = self.designed / float(self.with_gradient(filters.T[None])[0][0])
 
-    def with_gradient(self, made: Array) -> tuple[float, Array]:
-        """For one set of filters (P, N)."""
-        bare = self._error.scene.lighting[:, None, None, :] * self._sensor.T
-        weights = bare * np.maximum(made, 0.0)[:, None, :]
-        errors, gradient = self._error(weights.reshape(len(weights), -1, weights.shape[-1]))
-        by_made = np.mean(gradient.reshape(weights.shape) * bare, axis=0).sum(axis=1) * (made > 0)
-        return self._scale * float(errors.mean()), self._scale * by_made
+    def with_gradient(self, made: Array) -> tuple[Array, Array]:
+        """For sets of filters (K, P, N): errors (K,), and gradients of the same shape as the filters."""
+        lights = len(self._scene.names)
+        bare = self._scene.lighting[:, None, None, :] * self._sensor.T
+        weights = bare * np.maximum(made, 0.0)[:, None, :, None, :]
+        error = ColourError(self._scene, np.tile(np.arange(lights), len(made)), self._formula)
+        errors, gradient = error(weights.reshape(len(made) * lights, -1, made.shape[-1]))
+        by_made = np.mean(gradient.reshape(weights.shape) * bare, axis=1).sum(axis=2) * (made > 0)
+        return self._scale * errors.reshape(-1, lights).mean(axis=1), self._scale * by_made
 
     def make(self, shifts_nm: Array, ripples: Array) -> Array:
         """Shape (K, P, N), from shifts (P, K) and ripples (P, K, N)."""
@@ -64,7 +65,8 @@ class _Errors:
         return np.stack([MadeFilters.of(self.wavelength_nm, shift, ripple)(curve) for curve, shift, ripple in draws], 1)
 
     def __call__(self, shifts_nm: Array, ripples: Array) -> Array:
-        return np.array([self.with_gradient(made)[0] for made in self.make(shifts_nm, ripples)])
+        made = self.make(shifts_nm, ripples)
+        return np.concatenate([self.with_gradient(batch)[0] for batch in np.array_split(made, len(made) // _BATCH + 1)])
 
 
 def find_tolerance(
@@ -129,12 +131,12 @@ def _worst_case(errors: _Errors, shift_nm: float, band: float) -> float:
     def loss(ripple: Array, shifted: Array) -> tuple[float, Array]:
         reach = band * (shifted + RIPPLE_PEDESTAL)
         error, gradient = errors.with_gradient(shifted + reach * (ripple.reshape(count, -1) @ knots.T))
-        return -error / errors.designed, -((gradient * reach) @ knots).ravel() / errors.designed
+        return -float(error[0]) / errors.designed, -((gradient * reach) @ knots).ravel() / errors.designed
 
     worst, size = errors.designed, count * knots.shape[1]
     alternating = (-1.0) ** np.arange(count)
     for signs in (np.ones(count), -np.ones(count), alternating, -alternating)[: 2 * min(count, 2)]:
-        shifted = errors.make(shift_nm * signs[:, None], np.zeros((count, 1, wavelengths)))[0]
+        shifted = errors.make(shift_nm * signs[:, None], np.zeros((count, 1, wavelengths)))
         found = minimize(loss, np.zeros(size), (shifted,), jac=True, method="L-BFGS-B", bounds=[(-1, 1)] * size)
         worst = max(worst, -float(found.fun) * errors.designed)
     return worst
