@@ -83,8 +83,8 @@ def export_profile(
         peaks = calibration.sensor.values.max(axis=0)
         if np.ptp(peaks) < 0.005 * peaks.max():
             warnings.warn(
-                "The channels all peak at the same height, so they seem to have been scaled one by one. Colours will be "
-                "right after a white balance on grey, but a converter's temperature scale and presets will be off.",
+                "The channels all peak at the same height, so they seem to have been scaled one by one. Colours will "
+                "be right after a white balance on grey, but a converter's temperature scale and presets will be off.",
                 CalibWarning,
                 stacklevel=2,
             )

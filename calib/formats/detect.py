@@ -58,7 +58,7 @@ def _dispatch(content: bytes, source: Source) -> tuple[str, list[Curve]]:
     unsure = guess and next((curve.name for curve in curves if not curve.name.isascii()), None)
     if unsure:
         remedy = source.spelled("encoding", "cp1250")
-        source.warn(f"it is not UTF-8, and is read as {guess}. If {unsure!r} looks wrong, give one such as {remedy}.")
+        source.warn(f"its encoding is taken to be {guess}. If {unsure!r} looks wrong, give one such as {remedy}.")
     return name, curves
 
 

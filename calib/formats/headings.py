@@ -48,6 +48,10 @@ _UNITS: tuple[tuple[Unit, str], ...] = (
 _BRACKETED = re.compile(r"(.*?)[\s_]*(?:\((.*)\)|\[(.*)\])")
 _TRAILING = re.compile(r"(.*?)(?:(?<![\d\s])\s*[,/]?\s*(%)|[\s_,/:-]+(?:in )?(%\s?[tr]|[tr]\s?%|percent|pct))", re.I)
 _LEADING = re.compile(rf"(%|percent)\s*({_RATIO}.*|q\.?e\.?)", re.I)
+_UNIT_FIRST = re.compile(  # `OD 2` and `ABS white` are names of things.
+    r"(%[tr]|[tr]%|absorbance|optical density(?!\W*\d)|(?:od|density)(?![\W_]*\d)|(?-i:[Aa]bs))[\s_:-]+(?:of )?(.+)",
+    re.I,
+)
 _NAMED_DENSITY = re.compile(rf"(.+?)[\s_,:/-]+{_ABSORBANCE}", re.I)
 _UNCERTAINTY = re.compile(
     r"(?:^|[\s_(\[-])(?:std|stdev|std[\s._]*dev\.?|sd|sigma|σ|err|error|uncertainty|standard deviation)[)\]]?$|^±"
@@ -130,6 +134,10 @@ def _taken_apart(text: str) -> Heading:
         name, written = match[1], match[2] or match[3]
     elif _unit_of(text):
         name, written = "", text
+    elif match := _UNIT_FIRST.fullmatch(text):
+        written, name = match.groups()
+        doubtful = written.lower() in ("od", "density", "abs")
+        name = name[1:-1] if re.fullmatch(r"\([^()]+\)", name) else name
     elif match := _NAMED_DENSITY.fullmatch(text):
         name, written, doubtful = match[1], text[match.end(1) :].lstrip(" _,:/-"), text.upper().endswith(" ABS")
         if name.casefold().endswith(("neutral", "spectral", "power", "flux")):
@@ -154,13 +162,13 @@ def parse_title(text: str) -> Heading:
     units: set[Unit] = set()
     quantities: set[Quantity] = set()
     for line in text.translate(HALF_WIDTH).casefold().replace("_", " ").splitlines():
-        line = re.sub(r"^\s*%+\s", "", line[:300])  # A comment mark, as MATLAB writes it.
+        line = re.sub(rf"^\s*%+\s(?!{_RATIO}\s*$)", "", line[:300])  # A comment mark, as MATLAB writes it.
         about = re.search(rf"{_RATIO}|\b(values?|units?|ordinate|y.?(mode|axis|units?))\b", line)
         percent = r"(?<![\d.])(?<!\d )(%|per ?cent)" if about else r"(?<!\w)%[tr]\b|^\W*(data )?(in )?(%|per ?cent)\W*$"
         if re.search(percent, line):
             units.add("percent")
         elif re.search(rf"(?:{_DENSITY}|optical densities)(?!\W*\d)", line) or (
-            about and re.search(r"[\s:=(\[](abs|od)\W*$", line)
+            (about or is_wavelength(line[:20])) and re.search(r"[\s:=(\[](abs|od)\W*$", line)
         ):
             units.add("absorbance")
         quantities.add(quantity_in(line))

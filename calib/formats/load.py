@@ -14,7 +14,7 @@ from calib.formats.curves import Curve
 from calib.formats.detect import distinctly_named, read_file
 from calib.formats.limits import MAX_CELLS, MAX_FILES, require_within
 from calib.formats.source import Source, find_picks, parse_source
-from calib.formats.units import fits, misfit, settle
+from calib.formats.units import fits, misfit, settle, unless_counts
 from designs.spectra import Array, Quantity, Spectra
 
 SpectraLike = Spectra | str | Path
@@ -105,6 +105,7 @@ def _builtin(spectra: Spectra, source: Source) -> Reading:
 def _chosen(curves: list[Curve], source: Source, everything: bool) -> list[Curve]:
     """The curves that were named, or else those that suit the purpose, in fractions."""
     wanted = source.wanted
+    curves = [unless_counts(curve, source) for curve in curves]
     picks = find_picks(source, [curve.name for curve in curves], [curve.heading for curve in curves])
     if not picks and not everything:
         suitable = [c for c in curves if not c.auxiliary and (fits(c, wanted) or "unit" in source.options)]

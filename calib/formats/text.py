@@ -81,6 +81,9 @@ def _marked_encoding(content: bytes) -> str | None:
 
 def _code_page(content: bytes) -> str:
     """Western text has its accents one or two at a time, too few for statistics; other scripts come in runs."""
+    as_utf8 = content.decode(errors="replace")
+    if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) > 4 * as_utf8.count("\ufffd"):
+        return "utf-8"  # With a stray byte.
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", content):
         return "cp1252"
     from charset_normalizer import from_bytes

@@ -1,5 +1,6 @@
 """From a file's units to fractions, refusing where the numbers could mean two things."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
@@ -16,6 +17,7 @@ _MOST_FRACTION = {"transmittance": 1.2, "reflectance": 2.0}
 _MOST_DENSITY = 8.0
 _MOST_PERCENT = {"transmittance": 120.0, "reflectance": 200.0}
 _COUNTS = 500.0
+_LOGARITHM = re.compile(r"^log(10)?[ _(]|[(\[]dB[)\]]", re.I)
 _WORDS = {"power": "a light's spectral power", "sensitivity": "sensitivities"}
 
 
@@ -40,7 +42,10 @@ def settle(curves: Sequence[Curve], source: Source) -> list[Curve]:
     if stated := source.options.get("unit"):
         unit = cast(Unit, "absorbance" if stated == "density" else stated)
         return [_converted(_restated(curve, unit, wanted), source) for curve in curves]
-    curves = [_checked(curve, source) for curve in curves]
+    for curve in curves:
+        _check_stated_unit(curve, source)
+    if logarithm := next((curve.heading for curve in curves if _LOGARITHM.search(curve.heading)), None):
+        source.warn(f"{logarithm!r} seems to be a logarithm, but is read as linear. If it is one, convert it first.")
     open_ratios = [c for c in curves if c.unit is None and _purpose(c, wanted) in RATIOS]
     if open_ratios:
         unit = _judge(open_ratios, source, _purpose(open_ratios[0], wanted))
@@ -65,25 +70,27 @@ def _restated(curve: Curve, unit: Unit, wanted: Quantity) -> Curve:
     return replace(curve, unit=unit)
 
 
-def _checked(curve: Curve, source: Source) -> Curve:
-    """A curve whose stated unit its numbers bear out."""
-    if curve.unit == "percent" and level(curve) > _COUNTS:
-        source.warn(
-            f"{curve.name!r} is marked as percent but reaches {level(curve):.0f}; it is left as it is, as raw counts."
-        )
-        return replace(curve, quantity="unknown", unit="relative")
+def unless_counts(curve: Curve, source: Source) -> Curve:
+    """Some programs label raw counts as percent."""
+    if curve.unit != "percent" or "unit" in source.options or level(curve) <= _COUNTS:
+        return curve
+    source.warn(f"{curve.name!r} is marked as percent but reaches {level(curve):.0f}, so it is read as raw counts.")
+    return replace(curve, quantity="unknown", unit="relative")
+
+
+def _check_stated_unit(curve: Curve, source: Source) -> None:
     most = {"absorbance": 15.0, "fraction": _MOST_DENSITY}.get(curve.unit or "", np.inf)
     if most < np.inf and level(curve) > most:
         raise InputError(
             f"{source}: {curve.name!r} is marked as {curve.unit} but reaches {level(curve):.4g}. Say what it is: "
             f"{source.spelled('unit', 'percent', str(curve.unit))}."
         )
-    return curve
 
 
 def _judge(curves: Sequence[Curve], source: Source, quantity: Quantity) -> Unit:
     levels = np.array([level(curve) for curve in curves])
-    peaks = np.array([_within(curve, 400, 700).max() for curve in curves])
+    visible = [_within(curve, 400, 700) for curve in curves]
+    peaks = np.array([values.max() for values in visible])
     most = _MOST_FRACTION[quantity]
     highest = curves[int(np.argmax(np.maximum(levels, peaks)))]
     found = f"{source}: {highest.name!r} reaches {max(levels.max(), peaks.max()):.4g}"
@@ -93,7 +100,7 @@ def _judge(curves: Sequence[Curve], source: Source, quantity: Quantity) -> Unit:
                 f"{highest.name!r} reaches {levels.max():.3g}, which is read as a fluorescent sample's fraction. If "
                 f"not, give {source.spelled('unit', 'percent', 'density')}."
             )
-        if min(float(np.median(_within(curve, 400, 700))) for curve in curves) < -0.1:
+        if any(np.median(values) < -0.1 for values in visible if values.min() < -0.1):
             raise InputError(
                 f"{source}: a {quantity} cannot be mostly negative. Convert logarithms or dB to fractions."
             )

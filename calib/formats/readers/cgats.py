@@ -8,12 +8,16 @@ import numpy as np
 
 from calib.errors import InputError
 from calib.formats.curves import RATIOS, Curve, Unit, ascending
-from calib.formats.limits import MAX_CELLS, MAX_LINES, MAX_SPECTRA, require_within
+from calib.formats.limits import MAX_CELLS, MAX_LINES, MAX_SPECTRA, MAX_TABLES, require_within
 from calib.formats.source import Source
 from calib.formats.table.cells import labelled_wavelength, to_number, to_numbers
 from designs.spectra import Array, Quantity
 
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(#.*)|(\S+)')
+_KEYWORD = re.compile(
+    "SPECTRAL_(START_NM|END_NM|NORM)|MEAS_TYPE|MEASUREMENT_(TYPE|MODE|SOURCE)|DEVICE_CLASS|DESCRIPTOR|SIMULATED"
+    "|NUMBER_OF_SETS"
+)
 _NAME_FIELDS = ("SAMPLE_NAME", "SAMPLENAME", "SAMPLE_LOC", "SAMPLE_ID", "SAMPLEID")
 
 
@@ -27,6 +31,7 @@ class _Table:
 
 def read_cgats(text: str, source: Source) -> list[Curve]:
     require_within(text.count("\n"), MAX_LINES, "lines", source)
+    require_within(text.upper().count("END_DATA"), 2 * MAX_TABLES, "sections", source)
     tables = list(_tables(text, source))
     curves = [curve for table in tables for curve in _curves(table, source)]
     if not curves:
@@ -61,7 +66,7 @@ def _tables(text: str, source: Source) -> Iterator[_Table]:
             section = "" if words and words[-1].upper() == "END_DATA_FORMAT" else section
         elif section and words:
             lines.append(words if len(words) <= len(fields) or "\t" not in line else line.strip().split("\t"))
-        elif len(words) > 1:
+        elif len(words) > 1 and _KEYWORD.fullmatch(first):
             keywords[first] = words[1]
     if section:
         raise InputError(f"{source}: {section} has no END, so the file is cut off. Export it again.")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -69,7 +70,7 @@ def _curve(block: dict[str, str], source: Source) -> Curve:
     heading = parse_heading(written)
     quantity = quantity_in(written) if heading.quantity == "unknown" else heading.quantity
     unit: Unit | None = heading.unit or (None if quantity in ("transmittance", "reflectance") else "relative")
-    if unit is None and np.nanmax(values, initial=0) <= 1.2:
+    if unit is None and np.nan_to_num(values).max() <= 1.2:
         unit = "fraction"
     return Curve(name, wavelength_nm, values, quantity, unit)
 
@@ -94,7 +95,9 @@ def _ordinates(data: str, where: str) -> Array:
     if "." not in data and re.search(r"\d,\d+[ \t]+[-+]?\d+,\d", data):
         data = data.replace(",", ".")
     for line in data.splitlines():
-        ordinates, difference = _line(_TOKEN.findall(line)[1:], where)
+        tokens = [match[0] for match in islice(_TOKEN.finditer(line), 1, MAX_WAVELENGTHS + 2)]
+        require_within(len(tokens), MAX_WAVELENGTHS, "wavelengths", where)
+        ordinates, difference = _line(tokens, where)
         if not ordinates:
             continue
         if repeated:

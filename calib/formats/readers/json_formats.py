@@ -15,7 +15,7 @@ from calib.formats.source import Source
 from calib.formats.table.cells import to_numbers
 from designs.spectra import Array, Quantity
 
-_STRING = r'"(?:[^"\\\n]|\\.)*+"'
+_STRING = r'"(?:[^"\\\n]|\\.)*+"?'
 _LENIENCE = re.compile(rf"({_STRING})|//[^\n]*|/\*(?s:.*?)(?:\*/|\Z)|,(?=\s*+[\]}}])")
 
 
@@ -46,7 +46,7 @@ def _parse(text: str, source: Source) -> Any:
     """JSON that may have comments and trailing commas, as DCamProf's does."""
     require_within(text.count(","), MAX_CELLS, "values", source)
     text = _LENIENCE.sub(lambda match: match[1] or "\n" * match[0].count("\n"), text)
-    brackets = np.frombuffer(re.sub(rf'{_STRING}|[^"\[\]{{}}]+|"', "", text).encode(), dtype=np.uint8)
+    brackets = np.frombuffer(re.sub(rf'{_STRING}|[^"\[\]{{}}]+', "", text).encode(), dtype=np.uint8)
     depths = np.cumsum(np.where(np.isin(brackets, list(b"[{")), 1, -1), dtype=np.int32)
     require_within(int(depths.max(initial=0)), MAX_NESTING, "levels of nesting", source)
 

@@ -50,7 +50,7 @@ def read_workbook(content: bytes, source: Source) -> list[Curve]:
             generic = parse_heading(curve.name).generic
             if len(found) > 1 and (generic or len(set(names)) < len(names)):
                 curve = replace(curve, name=title if generic else f"{title} {curve.name}")
-            elif generic and item:
+            elif generic and item and len(curves) == 1:
                 curve = replace(curve, name=item)
             result.append(curve)
     return require_curves(result, source)

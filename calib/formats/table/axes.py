@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from calib.errors import InputError
 from calib.formats.curves import to_nanometres
 from calib.formats.headings import axis_unit, is_counter_label, is_name_label, is_wavelength
+from calib.formats.limits import MAX_TABLES, require_within
 from calib.formats.table.cells import Grid
 from designs.spectra import Array
 
 Rows = NDArray[np.intp]
 HEADING_ROWS = 40
 _SEARCHED_COLUMNS = 300
-_MOST_RUNS = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +65,10 @@ def strength(axes: list[Axis]) -> tuple[bool, bool]:
 
 
 def axes_in(grid: Grid, column: int, *, leftmost: bool = False) -> list[Axis]:
-    axes = []
+    axes: list[Axis] = []
     top = 0
     for rows in _runs(grid, column):
+        require_within(len(axes), MAX_TABLES, "tables", grid.source)
         near = range(rows[0] - 1, max(top, rows[0] - 10 * HEADING_ROWS) - 1, -1)
         above = [row for row in near if not grid.blank[row].all()]
         labels = [grid.text[row, column] for row in above[:HEADING_ROWS]]
@@ -96,7 +97,9 @@ def _plausible(grid: Grid, axis: Axis, leftmost: bool) -> bool:
     if axis.label or (leftmost and "wavelength" in grid.source.options):
         counts = (numbers == np.round(numbers)).all() and np.median(numbers) < 100
         return not counts and not (grid.turned and axis.ordered < 0.9) and not _counts_from_one(numbers)
-    if numbers.size < 3 or not (axis.ordered >= 0.9 or (leftmost and not grid.turned and distinct == numbers.size)):
+    if (numbers.size < 3 and (axis.above or grid.turned)) or not (
+        axis.ordered >= 0.9 or (leftmost and not grid.turned and distinct == numbers.size)
+    ):
         return False
     in_micrometres = 0.1 <= numbers.min() <= 0.7 and 0.5 <= numbers.max() <= 30 and axis.ordered == 1
     in_angstroms = numbers.min() > 1100 and numbers.max() < 30_000
@@ -111,7 +114,7 @@ def _runs(grid: Grid, column: int) -> Iterator[Rows]:
     """Stretches of numbers in a column, joined across empty rows, comments and repeated headings."""
     numeric = np.isfinite(grid.axis[:, column])
     present = np.flatnonzero(numeric | ~grid.blank[:, column])
-    if np.count_nonzero(np.diff(numeric[present])) > 2 * _MOST_RUNS:
+    if np.count_nonzero(np.diff(numeric[present])) > 4 * MAX_TABLES:  # Numbers among words, as in a log.
         return
     pieces = [rows for rows in np.split(present, np.flatnonzero(np.diff(numeric[present])) + 1) if numeric[rows[0]]]
     runs: list[Rows] = []
@@ -153,7 +156,7 @@ def later_axes(grid: Grid, first: Axis) -> list[Axis]:
     """Wavelength columns further right, each with curves of its own."""
     headings = first.above[:4] if not grid.turned else first.above[:HEADING_ROWS]
     numbers = grid.axis[first.rows]
-    found = []
+    found, tried = [], 0
     for column in range(first.column + 2, grid.text.shape[1] - 1):
         labels = [text for text in grid.text[headings, column] if text] if headings else []
         named = any(_names_axis(text) for text in labels if not text[-1].isdigit() or is_wavelength(text))
@@ -161,6 +164,7 @@ def later_axes(grid: Grid, first: Axis) -> list[Axis]:
         unheaded = not headings or not grid.text[headings[0], column]
         if not (named or echoed or (unheaded and _evenly_spaced(numbers[:, column], first.numbers))):
             continue
+        require_within(tried := tried + 1, MAX_TABLES, "tables", grid.source)
         for axis in axes_in(grid, column):
             beside = axis.rows[0] <= first.rows[-1] and axis.rows[-1] >= first.rows[0]
             if beside and axis.ordered >= 0.9 and (axis.in_nanometres or _evenly_spaced(axis.numbers, first.numbers)):

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from calib.errors import InputError
 from calib.formats.headings import HALF_WIDTH
-from calib.formats.limits import MAX_CELLS, require_within
+from calib.formats.limits import MAX_CELLS, MAX_LINES, require_within
 from calib.formats.source import Source
 from designs.spectra import Array
 
@@ -25,6 +26,8 @@ _LABEL = re.compile(
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
 _PLAIN = str.maketrans("−–", "--", " \xa0\u202f'’")
 _MISSING = frozenset(["", "nan", "na", "n/a", "n.a.", "#n/a", "null", "none", "-", "--", "---", "–", "—"])
+_LARGEST = 1e100
+_LABEL_CELLS = 8
 _MARKS = {"point": ".", "comma": ","}
 
 Mask = NDArray[np.bool_]
@@ -52,7 +55,7 @@ def to_number(text: str, decimal: str = "") -> float:
         value = float(digits.replace(",", "."))
     except ValueError:
         return math.nan
-    return value if abs(value) < 1e100 else math.nan
+    return value if abs(value) < _LARGEST else math.nan
 
 
 def to_numbers(texts: Sequence[object], where: object) -> Array:
@@ -112,34 +115,44 @@ class Grid:
 def make_grid(rows: Sequence[Sequence[str]], source: Source, sheet: str | None = None) -> Grid:
     shape = (len(rows), max(map(len, rows), default=0))
     require_within(shape[0] * shape[1], MAX_CELLS, "cells", source)
+    require_within(shape[1], MAX_LINES, "columns", source)
     text = np.full(shape, "", dtype=object)
-    numbers = np.full(shape, np.nan)
-    blank = np.ones(shape, dtype=bool)
-    slow = []
-    for index, row in enumerate(rows):
-        text[index, : len(row)] = [cell.strip() for cell in row]
-        try:
-            numbers[index, : len(row)] = [float(cell) for cell in row]
-        except ValueError:
-            slow.append(index)
-        else:
-            blank[index, : len(row)] = False
-    # Python also reads `nan`, `inf` and `1_000` as numbers.
-    odd = (~blank & ~(np.abs(numbers) < 1e100)).any(axis=1)
-    slow = sorted({*slow, *np.flatnonzero(odd), *(index for index, row in enumerate(rows) if "_" in "".join(row))})
+    numbers, axis = np.full(shape, np.nan), np.full(shape, np.nan)
+    blank, percent = np.ones(shape, dtype=bool), np.zeros(shape, dtype=bool)
     decimal = _table_decimal(rows, source, sheet)
-    axis, percent = numbers.copy(), np.zeros(shape, dtype=bool)
-    for index in range(len(rows)) if decimal == "," else slow:
-        cells = text[index, : len(rows[index])]
-        values = [to_number(cell, decimal) if cell else math.nan for cell in cells]
-        numbers[index, : len(cells)] = axis[index, : len(cells)] = values
-        for column, (cell, value) in enumerate(zip(cells, values, strict=True)):
-            blank[index, column] = cell.lower() in _MISSING
-            if value == value:
-                percent[index, column] = cell[-1:].translate(HALF_WIDTH) == "%"
+    for index, row in enumerate(rows):
+        if not row or (len(row) == 1 and not row[0]):
+            continue
+        cells = text[index, : len(row)] = [cell.strip() for cell in row]
+        start, plain = _plain_tail(cells, decimal)
+        numbers[index, start : len(row)] = plain
+        blank[index, start : len(row)] = False
+        for column, cell in enumerate(cells[:start]):
+            if cell.lower() in _MISSING:
+                continue
+            blank[index, column] = False
+            if not math.isnan(value := to_number(cell, decimal)):
+                numbers[index, column] = value
+                percent[index, column] = cell[-1].translate(HALF_WIDTH) == "%"
             elif label := labelled_wavelength(cell):
                 axis[index, column] = to_number(label)
-    return Grid(text, numbers, axis, blank, percent, source, sheet, [len(row) for row in rows] if sheet is None else ())
+    np.copyto(axis, numbers, where=np.isfinite(numbers))
+    lengths = [len(row) for row in rows] if sheet is None else ()
+    return Grid(text, numbers, axis, blank, percent, source, sheet, lengths)
+
+
+def _plain_tail(cells: list[str], decimal: str) -> tuple[int, list[float]]:
+    """Where a row's plain numbers start, and their values. Nearly all cells take this quick way."""
+    for start in (0, _LABEL_CELLS):
+        tail = cells[start:]
+        joined = "".join(tail)
+        if "_" in joined or (decimal == "," and "." in joined):  # Python would read `1_0`, and `1.234` as a decimal.
+            continue
+        with suppress(ValueError):
+            values = [float(cell.replace(",", ".")) for cell in tail] if decimal == "," else list(map(float, tail))
+            if values and sum(map(abs, values)) < _LARGEST:  # Neither `inf` nor `nan`.
+                return start, values
+    return len(cells), []
 
 
 def _table_decimal(rows: Sequence[Sequence[str]], source: Source, sheet: str | None) -> str:

@@ -99,15 +99,14 @@ def column_headings(grid: Grid, axis: Axis, columns: Sequence[int], *, alone: bo
         return specific, is_name_label(label), distinct, is_wavelength(label), words, is_counter_label(label)
 
     name_row = max(rows, key=rank, default=None)
-    title_rows = [row for row in axis.above if row not in rows]
-    texts = grid.text.T[: axis.column] if grid.turned else grid.text[title_rows[::-1]]
-    lines = [" ".join(cell for cell in line[:50] if cell) for line in texts]
-    corner = [grid.text[row, axis.column] for row in rows] + [grid.sheet or ""]
-    scale_free = grid.source.wanted in ("power", "sensitivity")
-    title = Heading() if scale_free else parse_title("\n".join([*lines, *corner]))
+    title = _title(grid, axis, rows)
+    for row in rows:  # A unit in a merged cell stands for the columns that it spans.
+        for index in range(1, len(columns)) if row != name_row else ():
+            if not written[row][index]:
+                parsed[row][index] = parsed[row][index - 1]
     if name_row is not None and alone:
         _check_width(grid, axis, name_row, columns, written[name_row])
-    named = _among_neighbours(written[name_row], parsed[name_row]) if name_row is not None else []
+    named = _among_neighbours(grid, written[name_row], parsed[name_row]) if name_row is not None else []
     headings = []
     for index, column in enumerate(columns):
         text, heading = named[index] if named else ("", Heading())
@@ -118,21 +117,37 @@ def column_headings(grid: Grid, axis: Axis, columns: Sequence[int], *, alone: bo
         if heading.unit is None and heading.quantity == "unknown" and title.unit == "absorbance":
             if "unit" not in grid.source.options and index == 0:
                 remedy = grid.source.spelled("unit", "fraction", "percent")
-                grid.source.warn(f"going by the title, the values are absorbance or density. If not, give {remedy}.")
+                grid.source.warn(
+                    f"going by the text around the table, the values are absorbance or density. If not, give {remedy}."
+                )
         elif heading.unit is None and title.unit == "absorbance":
             title = Heading()
         headings.append((text, _completed(heading, title)))
     return headings
 
 
-def _among_neighbours(texts: Sequence[str], headings: Sequence[Heading]) -> list[tuple[str, Heading]]:
+def _title(grid: Grid, axis: Axis, heading_rows: Sequence[int]) -> Heading:
+    """What the text around a table says of its values. It has no bearing on spectra whose scale is free."""
+    if grid.source.wanted in ("power", "sensitivity"):
+        return Heading()
+    if grid.turned:
+        texts = grid.text.T[: axis.column]
+    else:
+        below = axis.rows[-1] + 1
+        footer = range(below, min(below + 5, len(grid.text))) if np.isnan(grid.axis[below:, axis.column]).all() else ()
+        texts = grid.text[[*(row for row in axis.above[::-1] if row not in heading_rows), *footer]]
+    lines = [" ".join(cell for cell in line[:50] if cell) for line in texts[-400:]]
+    return parse_title("\n".join([*lines, *grid.text[heading_rows, axis.column], grid.sheet or ""]))
+
+
+def _among_neighbours(grid: Grid, texts: Sequence[str], headings: Sequence[Heading]) -> list[tuple[str, Heading]]:
     """`White ABS`, `sky reflection` and `R%` say what is measured only if the other headings are of their kind."""
     all_units = all(heading.unit for heading in headings)
     all_quantities = all(heading.quantity != "unknown" for heading in headings)
     is_camera = {"g", "b"} <= {heading.name.casefold() for heading in headings}
     result = []
     for text, heading in zip(texts, headings, strict=True):
-        if heading.doubtful and not all_units:
+        if heading.doubtful and not (all_units and grid.source.wanted in ("transmittance", "unknown")):
             heading = Heading(text.removesuffix(SIMULATED_MARK), generic=False)
         elif not (all_quantities or heading.generic or heading.unit):
             heading = replace(heading, quantity="unknown")
@@ -169,7 +184,8 @@ def _heading_rows(grid: Grid, axis: Axis, columns: Sequence[int]) -> list[int]:
         labelled = is_wavelength(label) and filled.any()
         wide = len(columns) > 1 and filled.mean() > 0.5 and (order == 0 or rows)
         adjoining = (not label and order == len(rows)) or (order == 0 and words)
-        if labelled or wide or (filled.all() and (adjoining or is_name_label(label) or grid.turned)):
+        spanning = not label and bool(rows) and filled.any() and not grid.turned
+        if labelled or wide or spanning or (filled.all() and (adjoining or is_name_label(label) or grid.turned)):
             rows.append(row)
     return rows
 

@@ -107,7 +107,8 @@ def _heading_cells(line: str, words: list[str], width: int) -> list[str]:
         line, words = line.strip()[len(words[0]) :], words[1:]
     if NUMBER.fullmatch(words[0]):
         return words
-    for cells in (re.split(r"\s*\t\s*|\s{2,}", line.strip()), words):
+    after_units = [words[0], *re.split(r"(?<=[)\]]) ", " ".join(words[1:]))]
+    for cells in (re.split(r"\s*\t\s*|\s{2,}", line.strip()), words, after_units if width > 2 else []):
         if len(cells) == width:
             return [cell.strip('"') for cell in cells]
     if width == 2 and len(words) > 2:

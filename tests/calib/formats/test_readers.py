@@ -145,6 +145,13 @@ def test_ocean_counts_are_a_light_and_never_a_filter(saved):
         load_spectra(path, quantity="transmittance")
 
 
+def test_counts_labelled_as_percent_serve_as_a_light_without_their_dark(saved):
+    block = "##TITLE= {}\n##XUNITS= NANOMETERS\n##YUNITS= Transmission (%)\n##XYPOINTS= (XY..XY)\n400, 900\n500, 7000\n"
+    with pytest.warns(CalibWarning, match="raw counts|leaving out 'DARK SPECTRUM'"):
+        spectra = load_spectra(saved(block.format("lamp") + block.format("DARK SPECTRUM")), quantity="power")
+    assert (spectra.names, spectra.values.max()) == (("lamp",), 7000)
+
+
 def test_low_ocean_values_need_their_unit(saved):
     path = saved(OCEAN.format("gel") + "400\t0.3\n450\t0.6\n500\t1.0\n")
     with pytest.warns(CalibWarning, match="could be absorbance"), pytest.raises(InputError, match="unit=absorbance"):
@@ -168,6 +175,8 @@ def test_argyll_wavelengths_come_from_the_keywords_not_the_rounded_fields(saved)
         ("Argyll chart", "\nEND_DATA\n", "", "cut off"),
         ("Argyll chart", "10 25", "10", "one value for each of the 5 fields"),
         ("Argyll chart", BANDS, "RGB_R RGB_G RGB_B XYZ_Y", "holds no spectra"),
+        ("Argyll chart", "CTI3", "BEGIN_DATA\nEND_DATA\n" * 5000, "more than 4,000 sections"),
+        ("rawtoaces", '"power"', '"\\' * 100_000, "JSON is damaged"),
         ("OceanView", "Wavelengths", "Pixels", "its axis is Pixels"),
         ("CxF", ' Increment="50"', "", "no WavelengthRange"),
         ("TM-27", "</IESTM2714>", "", "XML is damaged"),

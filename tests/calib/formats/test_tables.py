@@ -67,6 +67,10 @@ ORDINARY = {
     "bare percent": "wavelength,one,two\n" + lines("{nm},{pa},{pb}"),
     "percent in the title": "Transmission in %\nwavelength,one,two\n" + lines("{nm},{pa},{pb}"),
     "density": "wavelength,one OD,two (density)\n" + lines("{nm},{da},{db}"),
+    "unit before the name": "wavelength,%T one,Absorbance of two\n" + lines("{nm},{pa},{db}"),
+    "short unit before each name": "wavelength,OD_one,OD_two\n" + lines("{nm},{da},{db}"),
+    "merged unit above": ",Optical Density,\nwavelength,one,two\n" + lines("{nm},{da},{db}"),
+    "merged unit beside the wavelength": "wavelength,Absorbance,\n,one,two\n" + lines("{nm},{da},{db}"),
     "full width": "波長（ｎｍ）,one（％）,two（％）\n" + lines("{nm},{pa},{pb}"),  # noqa: RUF001
     "foreign heading": "Bølgelengde;one;two\n" + lines("{nm};{a};{b}", comma=True),
     "micrometres": "Wavelength (µm),one,two\n" + lines("{um},{a},{b}"),
@@ -221,7 +225,9 @@ def test_an_ambiguity_names_the_option_that_settles_it(saved, text, option, firs
         ),
         ("wavelength,one,one\n" + PLAIN, "several spectra are named 'one'"),
         ("wavelength,one,two,three\n" + lines("{nm},{a},{b},"), "'three' has no values"),
-        ("Optical density\nwavelength,one,two\n" + lines("{nm},{da},{db}"), "going by the title"),
+        ("Optical density\nwavelength,one,two\n" + lines("{nm},{da},{db}"), "going by the text around"),
+        ("wavelength,one,two\n" + lines("{nm},{da},{db}") + "Values are absorbance\n", "going by the text around"),
+        ("wavelength,one,log two\n" + PLAIN, "seems to be a logarithm"),
         ("wavelength,one,two,two std\n" + lines("{nm},{a},{b},0.01"), "leaving out 'two std'"),
     ],
 )
