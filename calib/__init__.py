@@ -1,7 +1,7 @@
 """Hardware-in-the-loop colour calibration.
 
-The names in `__all__` are the public API; every submodule is internal. Each name is imported on first use, which keeps
-`import calib` and `calib --help` quick.
+The names in `__all__` are the public API; `calib.plugin` serves those who write a driver, and every other submodule is
+internal. Each name is imported on first use, which keeps `import calib` and `calib --help` quick.
 """
 
 from importlib import import_module
@@ -14,7 +14,13 @@ if TYPE_CHECKING:
     from calib.demo.run import Demo, run_demo
     from calib.design.evaluate import Evaluation, evaluate
     from calib.design.prefilter import PrefilterDesign, design_prefilter, sweep_prefilter
+    from calib.devices import DeviceCheck, DeviceList, DriverInfo, PortInfo, check_devices, list_devices
     from calib.errors import CalibWarning, DeviceError, InputError, MeasurementError
+    from calib.export.chart import export_chart
+    from calib.export.common import Export
+    from calib.export.curves import export_filters, export_sensitivity
+    from calib.export.image import export_image
+    from calib.export.profiles import export_profile
     from calib.formats.design_file import SavedDesign, load_design, save_design
     from calib.formats.inspection import InspectedSpectrum, Inspection, inspect_spectra
     from calib.formats.load import load_spectra
@@ -32,6 +38,7 @@ if TYPE_CHECKING:
     from calib.procedures.shots import ChartReading
     from calib.procedures.transmittance import measure_filter
     from calib.report.html import write_report
+    from calib.selection.match import Match, StackMatch, match_filters
     from calib.selection.select import Selection, select_filters
     from calib.selection.setting import FilterChoice
     from calib.validation.result import Validation
@@ -45,7 +52,13 @@ _HOMES = {
     "calib.demo.run": ("Demo", "run_demo"),
     "calib.design.evaluate": ("Evaluation", "evaluate"),
     "calib.design.prefilter": ("PrefilterDesign", "design_prefilter", "sweep_prefilter"),
+    "calib.devices": ("DeviceCheck", "DeviceList", "DriverInfo", "PortInfo", "check_devices", "list_devices"),
     "calib.errors": ("CalibWarning", "DeviceError", "InputError", "MeasurementError"),
+    "calib.export.chart": ("export_chart",),
+    "calib.export.common": ("Export",),
+    "calib.export.curves": ("export_filters", "export_sensitivity"),
+    "calib.export.image": ("export_image",),
+    "calib.export.profiles": ("export_profile",),
     "calib.formats.design_file": ("SavedDesign", "load_design", "save_design"),
     "calib.formats.inspection": ("InspectedSpectrum", "Inspection", "inspect_spectra"),
     "calib.formats.load": ("load_spectra",),
@@ -63,6 +76,7 @@ _HOMES = {
     "calib.procedures.shots": ("ChartReading",),
     "calib.procedures.transmittance": ("measure_filter",),
     "calib.report.html": ("write_report",),
+    "calib.selection.match": ("Match", "StackMatch", "match_filters"),
     "calib.selection.select": ("Selection", "select_filters"),
     "calib.selection.setting": ("FilterChoice",),
     "calib.validation.result": ("Validation",),
@@ -75,34 +89,49 @@ __all__ = [
     "CalibWarning",
     "ChartReading",
     "Demo",
+    "DeviceCheck",
     "DeviceError",
+    "DeviceList",
+    "DriverInfo",
     "Evaluation",
+    "Export",
     "Exposure",
     "FilterChoice",
     "FlatField",
     "InputError",
     "InspectedSpectrum",
     "Inspection",
+    "Match",
     "MeasuredSpectrum",
     "MeasurementError",
     "NoiseResult",
     "PlannedStep",
+    "PortInfo",
     "PrefilterDesign",
     "SavedDesign",
     "Selection",
     "Sensitivity",
     "Spectra",
+    "StackMatch",
     "Validation",
     "analyse_noise",
+    "check_devices",
     "design_prefilter",
     "dry_run",
     "evaluate",
+    "export_chart",
+    "export_filters",
+    "export_image",
+    "export_profile",
+    "export_sensitivity",
     "init_bench",
     "inspect_spectra",
     "list_builtin_data",
+    "list_devices",
     "load_budget",
     "load_design",
     "load_spectra",
+    "match_filters",
     "measure_chart",
     "measure_exposure",
     "measure_filter",

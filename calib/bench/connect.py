@@ -39,7 +39,7 @@ def _ask(instruction: str) -> str:
 def _read_spectrum(path: Path) -> SpectrumReading:
     spectra = load_spectra(path, quantity="power")
     if len(spectra) != 1:
-        raise InputError(f"{path} holds {len(spectra)} spectra; give one, with FILE#NAME.")
+        raise InputError(f"{path} holds {len(spectra)} spectra; save the one that is wanted on its own.")
     settings: Settings = {"file": path.name, "simulated": spectra.simulated}
     return SpectrumReading(spectra.wavelength_nm, spectra.values[:, 0], "relative", settings)
 
@@ -67,6 +67,7 @@ class Connector:
             slots=self._bench.setup.wheel.slots,
             clock=self._real_clock,
             ask=_ask,
+            tell=lambda line: print(line, file=sys.stderr, flush=True),
             read_spectrum=_read_spectrum,
             simulated=lambda kind: self._simulator.device(kind),
         )

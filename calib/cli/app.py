@@ -1,6 +1,7 @@
 """The `calib` command: gathers the commands, and turns errors into one message and an exit status."""
 
 import pkgutil
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -68,4 +69,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # A legacy code page has no Δ or ν.
+    for name in ("SIGTERM", "SIGHUP"):  # Stop as for Ctrl-C, which closes shutters; unless started under nohup.
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
+            signal.signal(getattr(signal, name), signal.default_int_handler)
     sys.exit(run(sys.argv[1:]))

@@ -9,7 +9,8 @@ from typing import get_args
 from calib.bench.file import OPEN, BenchFile
 from calib.bench.simulation import build_simulator
 from calib.bench.template import BenchTemplate
-from calib.demo.plans import plan_prefilter, plan_triple
+from calib.budget import load_budget
+from calib.demo.plans import SCANNER_BUDGET_E, plan_prefilter, plan_triple
 from calib.errors import InputError
 from calib.formats.atomic import write_atomic
 from calib.formats.design_file import save_design
@@ -77,7 +78,8 @@ def run_demo(
     if kind == "camera":
         design, template = plan_prefilter(sensitivity, light, progress), replace(template, design="design.json")
     else:
-        design, template = plan_triple(sensitivity, light, gels, progress), replace(template, filters=[gels])
+        budget = load_budget(folder, budget_e=SCANNER_BUDGET_E)
+        design, template = plan_triple(sensitivity, light, gels, budget, progress), replace(template, filters=[gels])
     save_design(design, folder / "design.json")
     write_spectra(design.filters, folder / "design.csv")
     write_atomic(bench, replace(template, slots=(OPEN, *design.filters.names), fault=fault).text(), overwrite=True)

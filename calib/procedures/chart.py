@@ -91,6 +91,7 @@ class ChartProcedure:
 @dataclass(frozen=True)
 class MeasureChart(ChartProcedure, Procedure[ChartReading]):
     name = "chart"
+    activity = "Capturing the chart"
     filter: str = OPEN
 
     def blocks(self) -> list[Block]:

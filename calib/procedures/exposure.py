@@ -27,6 +27,7 @@ class Exposure:
 @dataclass(frozen=True)
 class MeasureExposure(Procedure[Exposure]):
     name = "exposure"
+    activity = "Finding the exposure"
     filter: str = OPEN
     level: float = 0.7
 

@@ -39,6 +39,7 @@ class FlatField:
 @dataclass(frozen=True)
 class MeasureFlat(Procedure[FlatField]):
     name = "flat"
+    activity = "Taking darks and flats"
     filter: str = OPEN
     frames: int = 4
 

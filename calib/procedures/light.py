@@ -12,6 +12,7 @@ from calib.procedures.files import single_spectra
 from calib.procedures.procedure import Files, Procedure, Supplied
 from calib.procedures.record import Record, stored_spectra
 from calib.procedures.runner import bench_for, perform
+from calib.procedures.scanner import write_characteristic
 from calib.procedures.steps import Block, Scene, Step, require_count
 from calib.progress import Progress, silent
 from calib.session.tables import Reading
@@ -38,6 +39,7 @@ class MeasuredSpectrum:
 @dataclass(frozen=True)
 class MeasureLight(Procedure[MeasuredSpectrum]):
     name = "light"
+    activity = "Measuring the light"
     repeats: int = 5
 
     def __post_init__(self) -> None:
@@ -54,6 +56,7 @@ class MeasureLight(Procedure[MeasuredSpectrum]):
         result = light_from(record, record.select("light"))
         record.keep("light", "", result)
         write_spectra(result.spectrum, record.session.folder / "light.csv", overwrite=True)
+        write_characteristic(record.session)
         return result
 
 

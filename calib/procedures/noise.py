@@ -19,13 +19,14 @@ from calib.progress import Progress, silent
 from calib.session.store import read_session
 
 _METERED_LEVEL = 0.5
-_BEYOND_SATURATION = (2.3, 2.7, 3.2, 3.8)
+_BEYOND_SATURATION = (2.4, 3.0, 4.0, 5.5, 8.0)
 """Further multiples of the metered time, which saturate the weaker channels."""
 
 
 @dataclass(frozen=True)
 class MeasureNoise(Procedure[NoiseResult]):
     name = "noise"
+    activity = "Measuring noise"
     levels: int = 16
     frames: int = 8
 

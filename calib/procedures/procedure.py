@@ -31,6 +31,7 @@ class Procedure(ABC, Generic[Outcome]):
     """A procedure's fields are its parameters. They are stored with the run, and a resumed run must match them."""
 
     name: ClassVar[str]
+    activity: ClassVar[str]
 
     @abstractmethod
     def blocks(self) -> list[Block]:

@@ -24,7 +24,7 @@ class Sensitivity:
     """A camera's response per unit of radiant power.
 
     Attributes:
-        curves: Scaled together to a peak of 1.
+        curves: Scaled together, so that the highest value that is determined is 1.
         uncertainty: Their standard uncertainty, the radiometer's calibration included. The 95% band is 1.96 times it.
         peak_dn_per_s: What 1 stands for: digital numbers per second, per unit of the radiometer times nm.
         undetermined_nm: For each channel, the ranges that the stimuli do not determine.
@@ -79,14 +79,15 @@ def sensitivity_from(record: Record, grid_nm: Array) -> Sensitivity:
         total = variance + stimuli.response_variances(rate, rough)
         estimates.append(estimate_channel(wavelength_nm, stimuli.spectra[:, used], rate[used], total[used], grid_nm))
     values = np.column_stack([estimate.values for estimate in estimates])
-    peak = float(values.max())
-    values, modes = values / peak, np.stack([estimate.modes for estimate in estimates]) / peak
-
+    modes = np.stack([estimate.modes for estimate in estimates])
     random = np.linalg.norm(modes, axis=2).T
-    shift = radiometer.wavelength_uncertainty_nm * np.gradient(values, grid_nm, axis=0)
-    uncertainty = np.sqrt(random**2 + shift**2 + (radiometer.calibration_uncertainty * values) ** 2)
     unlit = np.interp(grid_nm, wavelength_nm, shapes.max(axis=1)) < _UNLIT
     vague = (random > _UNDETERMINED * values.max(axis=0)) | unlit[:, None]
+    peak = float(values[~vague].max(initial=0) or values.max())  # A guess must not set the scale of the rest.
+    values, modes, random = values / peak, modes / peak, random / peak
+
+    shift = radiometer.wavelength_uncertainty_nm * np.gradient(values, grid_nm, axis=0)
+    uncertainty = np.sqrt(random**2 + shift**2 + (radiometer.calibration_uncertainty * values) ** 2)
     undetermined = {name: _ranges(grid_nm, vague[:, c]) for c, name in enumerate(channels) if vague[:, c].any()}
     for name, ranges in undetermined.items():
         spans = ", ".join(f"{low:g}-{high:g}" if high > low else f"{low:g}" for low, high in ranges)

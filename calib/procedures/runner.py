@@ -84,7 +84,7 @@ def _acquire(procedure: Procedure[Any], session: Session, run: Run, bench: Bench
     blocks = [block for block in procedure.blocks() if block.name not in done]
     if not blocks:
         return
-    task, total = f"Measuring {procedure.name}", sum(len(block.steps) for block in procedure.blocks())
+    task, total = procedure.activity, sum(len(block.steps) for block in procedure.blocks())
     taken = total - sum(len(block.steps) for block in blocks)
     with (
         connect_rig(bench, devices_needed(blocks, bench), session.count_readings()) as rig,

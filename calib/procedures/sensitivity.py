@@ -12,6 +12,7 @@ from calib.procedures.procedure import Files, Procedure, Supplied
 from calib.procedures.record import Record
 from calib.procedures.responsivity import Sensitivity, sensitivity_from
 from calib.procedures.runner import bench_for, perform
+from calib.procedures.scanner import write_characteristic
 from calib.procedures.steps import Block, Scene, Step, meter
 from calib.progress import Progress, silent
 from designs.estimation.sensitivity import LEAST_STIMULI
@@ -27,6 +28,7 @@ _DARKS = 4
 @dataclass(frozen=True)
 class MeasureSensitivity(Procedure[Sensitivity]):
     name = "sensitivity"
+    activity = "Measuring sensitivities"
     grid: str = "380:780:5"
     filters: tuple[str, ...] = ()
     leds: tuple[str, ...] = ()
@@ -74,6 +76,7 @@ class MeasureSensitivity(Procedure[Sensitivity]):
         record.keep("sensitivity", "", result)
         write_spectra(result.curves, record.session.folder / "sensitivity.csv", overwrite=True)
         write_spectra(result.uncertainty, record.session.folder / "sensitivity-uncertainty.csv", overwrite=True)
+        write_characteristic(record.session)
         return result
 
 

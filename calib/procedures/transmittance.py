@@ -35,6 +35,7 @@ def filter_block(name: str, repeats: int) -> Block:
 @dataclass(frozen=True)
 class MeasureFilter(Procedure[MeasuredSpectrum]):
     name = "filter"
+    activity = "Measuring the filter"
     filter: str
     repeats: int = 3
 

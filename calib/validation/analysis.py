@@ -7,6 +7,7 @@ import numpy as np
 from calib.bench.file import OPEN
 from calib.procedures.record import Record
 from calib.procedures.shots import ChartReading
+from calib.session.tables import Reading
 from calib.validation.corrections import Frozen
 from calib.validation.evidence import excess_light, filter_checks, read_shots, usable_patches, white_rate
 from calib.validation.inputs import Inputs
@@ -73,7 +74,7 @@ def analyse(request: Request, record: Record, inputs: Inputs, frozen: Frozen) ->
     veil = veiling(trial.found[0], trial.expected[0])
     findings = diagnose(Evidence(checks, clipped, drift, veil, excess_light(readings, inputs)), request.max_shift_nm)
     tolerance = request.tolerance or default_tolerance(float(designed.per_patch.mean()))
-    assumptions = _assumptions(request, inputs, shots)
+    assumptions = _assumptions(request, record, inputs, shots)
     verdict, reason, next_steps = decide(
         performance.measured, performance.predicted, tolerance, findings, list(assumptions.values()), shots[0].frames
     )
@@ -113,7 +114,7 @@ def analyse(request: Request, record: Record, inputs: Inputs, frozen: Frozen) ->
     )
 
 
-def _assumptions(request: Request, inputs: Inputs, shots: Sequence[ChartReading]) -> dict[str, str]:
+def _assumptions(request: Request, record: Record, inputs: Inputs, shots: Sequence[ChartReading]) -> dict[str, str]:
     """What was taken on trust, each with the measurement that would replace it."""
     found = {}
     if request.light is not None:
@@ -122,6 +123,12 @@ def _assumptions(request: Request, inputs: Inputs, shots: Sequence[ChartReading]
     if request.camera is not None:
         said = f"The sensitivities were assumed from {request.camera.label}, not measured in this session."
         found[said] = "Measure this camera: `calib measure sensitivity`."
+    elif (then := _camera(record.session.readings(request.earlier_runs["sensitivity"]))) and (
+        now := _camera(record.readings)
+    ) not in ("", then):
+        found[f"The sensitivities are those of {then}, but the frames are from {now}."] = (
+            "Measure this camera: `calib measure sensitivity`."
+        )
     for name in request.filters:
         if name not in inputs.measured:
             found[f"The filter {name!r} was assumed to match its design."] = (
@@ -131,6 +138,11 @@ def _assumptions(request: Request, inputs: Inputs, shots: Sequence[ChartReading]
         said = f"With no flats, the light was assumed even, and {patch!r} stood in for the white and is not scored."
         found[said] = "Add flats: frames of a plain white card in the chart's place."
     return found
+
+
+def _camera(readings: Sequence[Reading]) -> str:
+    identity = readings[-1].devices.get("camera")
+    return f"{identity['model']} {identity['serial']}".strip() if identity else ""
 
 
 def _remarks(request: Request, record: Record, gaps: Mapping[str, Gap], *, explained: bool) -> list[str]:

@@ -10,6 +10,7 @@ from calib.validation.inputs import Inputs
 from calib.validation.request import Request
 from designs.colorimetry import xyz_weights
 from designs.corrections.fit import Correction, fit_correction
+from designs.merit.noise import electron_gains
 from designs.spectra import Array
 
 _RESPONSE_NOISE = 1e-3
@@ -34,8 +35,12 @@ def freeze(request: Request, inputs: Inputs) -> Frozen:
         white = channels.sum(axis=0)
         if not (white > 0).all():
             raise MeasurementError("A channel gets no light through its filter. Check the filters and their slots.")
-        noise = np.full(white.size, _RESPONSE_NOISE**2)
         responses, xyz = inputs.training.T @ channels / white, inputs.training.T @ weights
+        noise = np.full(white.size, _RESPONSE_NOISE**2)
+        if (budget := request.budget) is not None:
+            shots, bare = white.reshape(len(curves), -1), (inputs.sensitivity * inputs.light).sum(axis=0)
+            white_e = (shots * electron_gains(budget, bare, shots, len(curves))[:, None]).ravel()
+            noise = np.maximum(noise, budget.variance_e2(responses.mean(axis=0) * white_e) / white_e**2)
         return fit_correction(
             method, responses, xyz, weights.sum(axis=0), noise_variance=noise, formula=request.formula
         )

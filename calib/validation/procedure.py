@@ -25,6 +25,7 @@ from calib.validation.result import Validation
 @dataclass(frozen=True, kw_only=True)
 class Validate(Request, Procedure[Validation]):
     name = "validation"
+    activity = "Validating on fresh captures"
 
     def blocks(self) -> list[Block]:
         blocks = []

@@ -6,6 +6,7 @@ from calib.bench.file import OPEN
 from calib.errors import InputError
 from calib.procedures.chart import ChartProcedure
 from designs.colorimetry import Formula
+from designs.noise.budget import ExposureBudget
 from designs.spectra import Spectra
 
 
@@ -16,6 +17,7 @@ class Request(ChartProcedure):
     Attributes:
         designed: The designed curves, one per shot; None validates the bare camera.
         training: The reflectances that the correction is fitted to.
+        budget: The exposure that the design allowed for; the correction allows for the same noise.
         camera: Sensitivities taken on trust, in place of the session's. `light` likewise.
         viewing: The light that colours are referred to, if not the one on the chart.
         earlier_runs: The runs whose `sensitivity`, `noise`, `light` and `filter:NAME` are used.
@@ -25,6 +27,7 @@ class Request(ChartProcedure):
     designed: Spectra | None
     method: str
     training: Spectra
+    budget: ExposureBudget | None
     camera: Spectra | None
     light: Spectra | None
     viewing: Spectra | None

@@ -17,6 +17,7 @@ from calib.session.store import read_session
 from calib.validation.procedure import Validate
 from calib.validation.result import Validation
 from designs.colorimetry import as_formula
+from designs.noise.budget import ExposureBudget
 from designs.resampling import working_grid
 from designs.spectra import Spectra
 
@@ -111,6 +112,7 @@ def plan_validation(
         designed=None if saved is None else saved.filters,
         method="linear" if saved is None else saved.correction,
         training=(saved and saved.reflectances) or load_spectra(DEFAULT_REFLECTANCES),
+        budget=None if saved is None else _budget(saved),
         camera=None,
         light=None,
         viewing=viewing,
@@ -126,6 +128,15 @@ def plan_validation(
 
 def _saved(design: SavedDesign | Path | str | None) -> SavedDesign | None:
     return load_design(design) if isinstance(design, Path | str) else design
+
+
+def _budget(design: SavedDesign) -> ExposureBudget | None:
+    white_e, dark_noise_e, saturation_e = (
+        design.limits.get(key) for key in ("budget_e", "dark_noise_e", "saturation_e")
+    )
+    if not white_e:
+        return None
+    return ExposureBudget(float(white_e), float(dark_noise_e or 0), float(saturation_e) if saturation_e else None)
 
 
 def _one_light(source: SpectraLike, option: str) -> Spectra:

@@ -1,0 +1,52 @@
+import pytest
+
+import calib
+from calib.bench.file import load_bench
+from calib.bench.simulation import build_simulator
+
+
+def test_init_writes_a_bench_and_never_overwrites(cli, tmp_path):
+    path = tmp_path / "lab.toml"
+    assert cli("init", "--bench", path, "--kind", "scanner").status == 0
+    assert load_bench(path).simulator.sensor == "monochrome"
+    again = cli("init", "--bench", path)
+    assert (again.status, load_bench(path).simulator.sensor) == (2, "monochrome")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("region =", "regoin =", "[camera] has an unknown key 'regoin'. Did you mean 'region'?"),
+        ("[lamp]", "[lamps]", "unknown table or key 'lamps'"),
+        ('slots = ["open"]', 'slots = ["a"]', "one slot must be empty"),
+        ('slots = ["open"]', 'slots = ["open", "a", "a"]', "'a' is in two slots"),
+        ('slots = ["open"]', 'slots = ["open", "a"]', "no curve for the filter 'a'"),
+        ("bandwidth_nm = 4.0", 'bandwidth_nm = "wide"', "bandwidth_nm = 'wide'"),
+        ("bandwidth_nm = 4.0", "bandwidth_nm = ", "(at line "),
+        ("[stage]\n#", '[stage]\nport = "COM3"\n#', "[stage] has an unknown key 'port'"),
+        ('driver = "simulated"', 'driver = "nikon"', "'nikon'"),
+        ("version = 1", "version = 2", "version is 2"),
+    ],
+)
+def test_mistakes_are_named(cli, bench, session, old, new, message):
+    bench.write_text(bench.read_text().replace(old, new))
+    outcome = cli("measure", "light", "--bench", bench, "--session", session)
+    assert outcome.status == 2
+    assert message in outcome.err
+    assert str(bench) in outcome.err
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("spelling", [r'"new\table.csv"', r'"new\\table.csv"', r"'new\table.csv'"])
+def test_a_file_saved_on_windows(bench, tmp_path, encoding, spelling):
+    calib.write_spectra(calib.load_spectra("nikon-5100"), tmp_path / "new" / "table.csv")
+    expected = build_simulator(load_bench(bench)).optics.sensor.sensitivity
+    bench.write_bytes(bench.read_text().replace('"nikon-5100"', spelling).replace("\n", "\r\n").encode(encoding))
+    assert build_simulator(load_bench(bench)).optics.sensor.sensitivity == pytest.approx(expected)
+
+
+def test_a_missing_device_is_named_before_a_session_is_made(cli, bench, session):
+    bench.write_text('[camera]\ndriver = "simulated"\n')
+    outcome = cli("measure", "sensitivity", "--bench", bench, "--session", session)
+    assert (outcome.status, session.exists()) == (2, False)
+    assert "no [radiometer] table" in outcome.err
