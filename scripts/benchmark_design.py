@@ -12,6 +12,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 import argparse
 import sys
 import time
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -68,6 +69,7 @@ def main() -> None:
     print(f"  Peak memory of the process so far: {peak_memory()}")
     tenfold = timed(f"perceptual, {10 * len(samples):,} samples", reflectances=blended(samples, 10))
     print(f"  Ten times the samples take {tenfold / ours:.1f} times as long.")
+    warnings.filterwarnings("ignore", ".*leave out --start")
     published = timed(f"Algorithm 2, {arguments.starts} starts", method="data", start=f"sampled:{arguments.starts}")
     scaled = published * PAPER_STARTS / arguments.starts
     print(f"  Scaled to {PAPER_STARTS:,} starts, not run: {scaled:,.0f} s, or {scaled / ours:,.0f} times as long.")

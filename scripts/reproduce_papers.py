@@ -290,7 +290,7 @@ def main() -> None:
         parser.error(f"unknown section {min(unknown)}; choose from {', '.join(SECTIONS)}")
     if not arguments.data.is_dir():
         parser.error(f"the reference data is not in {arguments.data}; name its folder with --data")
-    warnings.filterwarnings("ignore", "This filter needs|Only . of the", CalibWarning)
+    warnings.filterwarnings("ignore", "This filter needs|Only . of the|.*leave out --start", CalibWarning)
     papers = Papers(arguments.data, arguments.starts)
     for name in arguments.sections or SECTIONS:
         SECTIONS[name](papers)

@@ -229,11 +229,11 @@ def warn_if_overfitted(samples: int, terms: int) -> None:
         )
 
 
-def warn_if_unconverged(converged: bool) -> None:
+def warn_if_unconverged(converged: bool, remedy: str = "try another --seed, or fewer degrees of freedom") -> None:
     if not converged:
         warnings.warn(
             "The search stopped short of an optimum. The errors reported are right for this design, but a better one "
-            "may exist: try another --seed, or fewer degrees of freedom.",
+            f"may exist: {remedy}.",
             CalibWarning,
             stacklevel=4,
         )

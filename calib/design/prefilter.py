@@ -237,7 +237,7 @@ class _Designer:
         curve = solve(assessor.scene)
         if assessor.budget is not None and self.method == "perceptual" and not self._worthwhile(curve[:, 0]):
             curve = np.ones_like(curve)
-        warn_if_unconverged(solved[0].converged)
+        warn_if_unconverged(solved[0].converged, "leave out --start" if start else "try a --basis or another --seed")
         settings: dict[str, str | float | int | bool | None]
         settings = {"basis": self.basis or FREE_CURVE, "min_transmittance": floor, "robust": self.process is not None}
         if self.process is not None:

@@ -68,7 +68,10 @@ def _alternate(
     rng: np.random.Generator,
     on_step: Callable[[float], None],
 ) -> Solution:
-    """Algorithm 2 from each seed; of several results, the paper keeps the one with the least mean ΔE."""
+    """Algorithm 2 from each seed; of several results, the paper keeps the one with the least mean ΔE.
+
+    Its steps become tiny long before the optimum, so it counts as converged only within 1% of that.
+    """
     wavelength_nm, camera = conditions.wavelength_nm, conditions.camera
     kind, _, count = start.partition(":")
     if start == "flat":
@@ -86,4 +89,6 @@ def _alternate(
         solution = data_driven_filter(problem, limits, seed)
         scored.append((error(solution.transmittance)[0], solution))
         on_step((index + 1) / len(seeds))
-    return min(scored, key=lambda pair: pair[0])[1]
+    best = min(scored, key=lambda pair: pair[0])[1].transmittance
+    optimum = limits.minimise(problem, best).transmittance
+    return Solution(best, problem(best)[0] <= 1.01 * problem(optimum)[0] + 1e-12)
