@@ -9,7 +9,7 @@ from calib.charts.definition import COLORCHECKER_GRID, Chart
 from calib.charts.grid import SQUARE, GridMap, cells, corner_cells, is_convex, signed_area
 from calib.charts.lattice import lattice_proposals, opencv_proposals, settled
 from calib.charts.location import SAMPLED_WIDTH, ChartLocation, Method, parse_corners
-from calib.charts.pattern import PatternModel
+from calib.charts.pattern import LEAST_PATCHES, PatternModel
 from calib.charts.preview import Image, Preview, for_display, make_preview, resized
 from calib.charts.quads import find_quads
 from calib.charts.verify import LEAST_MATCH, Finding, examine
@@ -23,8 +23,6 @@ _SEARCH_SIDES = (1000, 500, 2000, 250)
 """Long sides at which to search: small ones average noise and texture away, and large ones resolve a distant chart."""
 
 _WORTH_NAMING, _WORTH_SETTLING = 0.4, 0.7
-_LEAST_PATCHES = 18
-"""With fewer, too many arrangements fit the reflectances for a find to be trusted."""
 
 
 def locate_chart(frame: Frame, chart: Chart, *, corners: Corners | None = None) -> ChartLocation:
@@ -36,7 +34,7 @@ def locate_chart(frame: Frame, chart: Chart, *, corners: Corners | None = None) 
     preview, model = make_preview(frame), PatternModel.of(chart)
     if corners is not None:
         return _place(frame, chart, preview, model, corners)
-    if len(chart.reflectances) < _LEAST_PATCHES or min(chart.rows, chart.columns) < 2:
+    if len(chart.reflectances) < LEAST_PATCHES or min(chart.rows, chart.columns) < 2:
         raise MeasurementError(
             f"{chart.name} has too few patches, or rows, to be recognised with certainty. Place it with --corners."
         )

@@ -16,6 +16,9 @@ from calib.charts.grid import cells
 from designs.errors import InputError
 from designs.spectra import Array
 
+LEAST_PATCHES = 18
+"""With fewer, too many arrangements fit the reflectances for a chart to be recognised by them."""
+
 _BAND_NM = 20.0
 _STEEPEST_SHADING = 0.4
 """The largest change of log level between the chart's middle and an edge."""
@@ -71,6 +74,9 @@ class PatternModel:
         That spread is what glare and a gradient leave, so that a plain wall earns nothing by being smooth. Both
         arguments have shape (P,) and an even scale; `glare` is the level between the patches.
         """
+        if len(levels) < LEAST_PATCHES:  # Too few to tell shading from a scale of greys, so none is allowed for.
+            target = (levels - levels.mean()) / levels.std()
+            return min((_nonnegative_fit(bands, target)[1] for bands in self.toned_bands), key=_energy)
         if _roughness(levels, self.columns) < 0.3 * self.roughness:  # Such as a wall with one shaded edge.
             return np.ones(len(levels))
         veils = np.column_stack([self.positions, -self.positions, glare])
@@ -81,13 +87,17 @@ class PatternModel:
         for bands in self.toned_bands:
             weights, residual = _nonnegative_fit(np.hstack([bands, veils]), target)
             if np.square(residual).mean() > _HOPELESS:
-                return min(best, residual, key=lambda each: float(each @ each))
+                return min(best, residual, key=_energy)
             lit = bands @ weights[: bands.shape[1]]
             terms = np.column_stack([self.positions * lit[:, None], self.positions, np.ones(len(lit))])
             slope = np.clip(np.linalg.lstsq(terms, residual)[0][:2], -_STEEPEST_SHADING, _STEEPEST_SHADING)
             _, shaded = _nonnegative_fit(np.hstack([bands * np.exp(self.positions @ slope)[:, None], veils]), target)
-            best = min(best, residual, shaded, key=lambda each: float(each @ each))
+            best = min(best, residual, shaded, key=_energy)
         return np.asarray(best)
+
+
+def _energy(residual: Array) -> float:
+    return float(residual @ residual)
 
 
 def _roughness(levels: Array, columns: int) -> float:

@@ -16,7 +16,8 @@ from calib.charts.sample import patch_pixels, uneven_patches
 from calib.errors import CalibWarning, InputError, driver_input
 from calib.formats.load import SpectraLike
 from calib.formats.text import read_text
-from drivers.frames.frame import Frame
+from designs.spectra import Array
+from drivers.frames.frame import Frame, Pixels
 from drivers.frames.read import read_frame
 
 
@@ -125,18 +126,7 @@ def measure_patches(frame: Frame, chart: Chart, location: ChartLocation) -> Char
         raise InputError(
             f"The location has {len(location.centres)} patches, but {chart.name} has {len(names)}. Name its chart too."
         )
-    patches = tuple(
-        Patch(
-            name,
-            float(x),
-            float(y),
-            tuple(float(values.mean()) for values in pixels.values),
-            tuple(float(values.std(ddof=min(values.size - 1, 1))) for values in pixels.values),
-            float(pixels.clipped.max()),
-            tuple(values.size for values in pixels.values),
-        )
-        for name, (x, y), pixels in zip(names, location.centres, patch_pixels(frame, location), strict=True)
-    )
+    patches = tuple(map(_patch, names, location.centres, patch_pixels(frame, location)))
     if not frame.linear:
         _warn(
             f"{frame.path} is taken to be gamma-encoded, as {frame.encoding}. The positions hold, but the values are "
@@ -161,6 +151,17 @@ def measure_patches(frame: Frame, chart: Chart, location: ChartLocation) -> Char
         frame.iso,
         frame.simulated,
     )
+
+
+def _patch(name: str, centre: Array, pixels: Pixels) -> Patch:
+    means, deviations = [], []
+    for values in pixels.values:
+        means.append(float(values.mean()))
+        centred = values - means[-1]
+        deviations.append(float(np.sqrt(np.einsum("i,i", centred, centred) / max(values.size - 1, 1))))
+    x, y = centre.tolist()
+    counts = tuple(values.size for values in pixels.values)
+    return Patch(name, x, y, tuple(means), tuple(deviations), float(pixels.clipped.max()), counts)
 
 
 def _resolve(

@@ -111,15 +111,14 @@ class Frame:
         (left, top), (right, bottom) = corners.min(axis=0), corners.max(axis=0)
         rows = range(max(math.ceil(top), 0), min(math.floor(bottom) + 1, height))
         columns = range(max(math.ceil(left), 0), min(math.floor(right) + 1, width))
-        sides = np.roll(corners, -1, axis=0) - corners
-        sides *= np.sign(sides[0, 0] * sides[1, 1] - sides[0, 1] * sides[1, 0])  # Either direction of travel.
+        first, last = _spans(corners, np.arange(rows.start, rows.stop)) - columns.start
+        first, last = (np.clip(edge, -1, len(columns)).astype(np.int32)[:, None] for edge in (first, last))
+        x = np.arange(len(columns), dtype=np.int32)
+        inside = (x >= first) & (x <= last)
         chosen = []
         for plane in self._planes(rows, columns):
-            y, x = (np.arange(axis.start, axis.stop, axis.step) for axis in (plane.rows, plane.columns))
-            inside = np.ones(plane.samples.shape, dtype=bool)
-            for (x0, y0), (dx, dy) in zip(corners, sides, strict=True):
-                inside &= (dx * (y - y0))[:, None] >= dy * (x - x0)
-            chosen.append((plane, plane.samples[inside]))
+            y0, x0 = plane.rows.start - rows.start, plane.columns.start - columns.start
+            chosen.append((plane, plane.samples[inside[y0 :: plane.rows.step, x0 :: plane.columns.step]]))
         return self._pool(chosen)
 
     def _planes(self, rows: range, columns: range) -> Iterator[Plane]:
@@ -148,3 +147,13 @@ class Frame:
             values.append(pooled)
             clipped.append(sum(np.count_nonzero(samples >= self.clip_level) for _, samples in parts) / count)
         return Pixels(tuple(values), np.array(clipped), self.full_scale)
+
+
+def _spans(corners: Array, y: NDArray[np.intp]) -> Array:
+    """The first and last whole x within a convex outline in each of the rows `y`, shape (2, rows)."""
+    (x0, y0), (x1, y1) = corners.T[..., None], np.roll(corners, -1, axis=0).T[..., None]
+    crosses = (np.minimum(y0, y1) <= y) & (y <= np.maximum(y0, y1))
+    x = x0 + (x1 - x0) * (y - y0) / np.where(y1 == y0, 1, y1 - y0)
+    return np.array(
+        [np.ceil(x.min(0, where=crosses, initial=np.inf)), np.floor(x.max(0, where=crosses, initial=-np.inf))]
+    )
