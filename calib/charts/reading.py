@@ -18,6 +18,7 @@ from calib.formats.load import SpectraLike
 from calib.formats.text import read_text
 from designs.spectra import Array
 from drivers.frames.frame import Frame, Pixels
+from drivers.frames.mosaic import as_mosaic, mosaic_caution
 from drivers.frames.read import read_frame
 
 
@@ -84,6 +85,7 @@ def read_chart(
     corners: Corners | None = None,
     location: ChartLocation | Path | str | None = None,
     linear: bool | None = None,
+    mosaic: str | None = None,
     overlay: Path | str | None = None,
     overwrite: bool = False,
 ) -> ChartPatches:
@@ -95,6 +97,7 @@ def read_chart(
         corners: The centres of the corner patches in pixels, from the first patch along its row and on round.
         location: An earlier reading's location, a file of that reading's JSON, or another image to locate it in.
         linear: Whether the image is linear, in place of what the file says or suggests.
+        mosaic: The Bayer order, such as "RGGB", of a mosaic that was saved as a grey image.
         overlay: A PNG, SVG or PDF file in which to draw what was sampled.
         overwrite: Replace that file if it exists.
     """
@@ -107,11 +110,11 @@ def read_chart(
             for each in (image, location)
         ):
             raise InputError(f"The overlay would replace the image {overlay}; give it another name.")
-    frame = read_frame(image)
+    frame = as_mosaic(read_frame(image), mosaic)
     if linear is not None:
         frame = replace(frame, linear=linear, encoding="you said so")
     chart = load_chart(chart)
-    reading = measure_patches(frame, chart, _resolve(frame, chart, corners, location))
+    reading = measure_patches(frame, chart, _resolve(frame, chart, corners, location, mosaic))
     if overlay is not None:
         from calib.charts.overlay import save_overlay
 
@@ -132,6 +135,13 @@ def measure_patches(frame: Frame, chart: Chart, location: ChartLocation) -> Char
             f"{frame.path} is taken to be gamma-encoded, as {frame.encoding}. The positions hold, but the values are "
             "not proportional to light: calibrate from raw files. If it is linear, pass --linear."
         )
+    elif (exponent := _grey_exponent(chart, patches)) is not None and 0.25 < exponent < 0.7:
+        _warn(
+            f"{frame.path}: the greys follow their reflectance to the power {exponent:.2f}, not 1. The image is "
+            "gamma-encoded, veiled by glare, or has a black level that it does not state; do not calibrate from it."
+        )
+    if caution := mosaic_caution(frame):
+        _warn(caution)
     if clipped := [patch.name for patch in patches if patch.clipped > 0.001]:
         _warn(f"{frame.path}: clipped, and so too low: {_some(clipped)}. Shorten the exposure.")
     if uneven := [names[index] for index in np.flatnonzero(uneven_patches(frame, location))]:
@@ -164,13 +174,29 @@ def _patch(name: str, centre: Array, pixels: Pixels) -> Patch:
     return Patch(name, x, y, tuple(means), tuple(deviations), float(pixels.clipped.max()), counts)
 
 
+def _grey_exponent(chart: Chart, patches: Sequence[Patch]) -> float | None:
+    """The slope of log signal against log reflectance over the lighter neutral patches, if the chart has a scale."""
+    spectra = chart.reflectances
+    visible = spectra.values[(spectra.wavelength_nm >= 440) & (spectra.wavelength_nm <= 660)]
+    if len(visible) < 2:
+        return None
+    reflectance, signal = visible.mean(axis=0), np.array([sum(patch.mean) for patch in patches])
+    greys = (np.ptp(visible, axis=0) < 0.15 * reflectance) & (reflectance > 0.06) & (signal > 0)
+    greys &= [patch.clipped == 0 for patch in patches]
+    if greys.sum() < 3 or reflectance[greys].max() < 3 * reflectance[greys].min():
+        return None
+    x, y = np.log(reflectance[greys]), np.log(signal[greys])
+    slope, intercept = np.polyfit(x, y, 1)
+    return float(slope) if np.abs(y - slope * x - intercept).max() < 0.1 else None
+
+
 def _resolve(
-    frame: Frame, chart: Chart, corners: Corners | None, location: ChartLocation | Path | str | None
+    frame: Frame, chart: Chart, corners: Corners | None, location: ChartLocation | Path | str | None, mosaic: str | None
 ) -> ChartLocation:
     if location is None:
         return locate_chart(frame, chart, corners=corners)
     if not isinstance(location, ChartLocation) and Path(location).suffix.lower() != ".json":
-        return locate_chart(read_frame(location), chart, corners=corners)
+        return locate_chart(as_mosaic(read_frame(location), mosaic), chart, corners=corners)
     if corners is not None:
         raise InputError("A saved location already places the chart; leave out either it or the corners.")
     if isinstance(location, ChartLocation):

@@ -18,25 +18,28 @@ from drivers.frames.frame import Box
 Region = str | Sequence[float] | None
 
 
-def analyse_noise(source: Path | str, *, region: Region = None, progress: Progress = silent) -> NoiseResult:
+def analyse_noise(
+    source: Path | str, *, region: Region = None, mosaic: str | None = None, progress: Progress = silent
+) -> NoiseResult:
     """Each channel's gain, dark noise, saturation, linearity and nonuniformity, by EMVA 1288 photon transfer.
 
     Args:
         source: A session folder, a folder of frames, or an EMVA 1288 descriptor file or its folder.
         region: Left, top, right and bottom as fractions of the frame. The default is the whole of a descriptor's
             frames, and the central 1024 x 1024 pixels of others.
+        mosaic: The Bayer order, such as "RGGB", of mosaics that were saved as grey images.
         progress: Told of each level.
     """
     path = Path(source)
     if (path / "session.db").is_file():
-        if region is not None:
-            raise InputError("A session keeps the region that it was measured with; leave out --region.")
+        if region is not None or mosaic is not None:
+            raise InputError("A session is analysed as it was measured; leave out --region and --mosaic.")
         from calib.procedures.noise import session_noise
 
         return session_noise(path)
     descriptor = find_descriptor(path) if path.is_dir() else path
     series = _grouped(list_frames(path)) if descriptor is None else read_descriptor(descriptor)
-    return _analyse(series, _as_box(region), progress)
+    return _analyse(Reducer(series, _as_box(region), mosaic), progress)
 
 
 def noise_from_frames(
@@ -46,7 +49,7 @@ def noise_from_frames(
 
     Two frames of equal exposure make a level, and three or more also give nonuniformity.
     """
-    return _analyse(_grouped(frames), _as_box(region), progress)
+    return _analyse(Reducer(_grouped(frames), _as_box(region)), progress)
 
 
 def _grouped(frames: Iterable[tuple[Path, bool, float | None]]) -> Series:
@@ -69,8 +72,8 @@ def _as_box(region: Region) -> Box | None:
     return left, top, right, bottom
 
 
-def _analyse(series: Series, region: Box | None, progress: Progress) -> NoiseResult:
-    reducer = Reducer(series, region)
+def _analyse(reducer: Reducer, progress: Progress) -> NoiseResult:
+    series = reducer.series
     dark: list[list[Level]] = []
     bright: list[list[Level]] = []
     for done, group in enumerate(sorted(series.groups, key=lambda group: not group.is_dark), 1):

@@ -6,7 +6,7 @@ from pathlib import Path
 from calib.errors import InputError, driver_input
 from drivers.frames.read import IMAGE_SUFFIXES, RAW_SUFFIXES, read_frame
 
-_DARK = re.compile(r"dark|bias|black|(^|/)d[_\-/\d]")
+_DARK = re.compile(r"dark|bias|black(?![a-z])|(^|/)d[_/]")
 _TIME = re.compile(r"(?<![\d.,])(\d+(?:[.,p]\d+)?(?:e-?\d+)?)[ _]?(ns|us|µs|μs|ms|s)(?![a-z])")
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1.0}
 
@@ -26,7 +26,7 @@ def list_frames(folder: Path) -> list[tuple[Path, bool, float | None]]:
     """Each frame in a folder and its subfolders, whether it is dark, and its exposure time in seconds if known.
 
     A dark has "dark", "bias" or "black" in its name or subfolder, or a name that starts with "d_". Exposure time comes
-    from the name ("12.5ms"), or else from the file.
+    from the file, or else from its name ("12.5ms").
     """
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder.")
@@ -39,7 +39,9 @@ def list_frames(folder: Path) -> list[tuple[Path, bool, float | None]]:
             f"{'All' if darks else 'None'} of the frames in {folder} are named as darks, and photon transfer needs "
             'both kinds. Put those taken with the lens capped, and no others, in a subfolder named "dark".'
         )
-    return [(path, path in darks, _named_time(name) or read_frame(path).exposure_s) for path, name in names.items()]
+    return [
+        (path, path in darks, read_frame(path).exposure_s or _named_time(path, name)) for path, name in names.items()
+    ]
 
 
 def _images(folder: Path) -> list[Path]:
@@ -55,6 +57,8 @@ def _images(folder: Path) -> list[Path]:
     return sorted(paths, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(12), path.as_posix()))
 
 
-def _named_time(name: str) -> float | None:
+def _named_time(path: Path, name: str) -> float | None:
+    if fraction := re.search(r"(?<!\d)1[-_](\d+) ?s(?![a-z])", name):
+        raise InputError(f"{path}: its name may mean {fraction[1]} s or 1/{fraction[1]} s. Write the time in ms.")
     found = _TIME.findall(name)
     return float(re.sub("[,p]", ".", found[-1][0])) * _SECONDS[found[-1][1]] if found else None

@@ -11,6 +11,7 @@ from calib.errors import CalibWarning, InputError, MeasurementError, driver_inpu
 from designs.noise.levels import Level, Stack
 from designs.spectra import Array
 from drivers.frames.frame import WHOLE, Box, Frame
+from drivers.frames.mosaic import as_mosaic, mosaic_caution
 from drivers.frames.read import read_frame
 
 _DEFAULT_SIDE = 1024
@@ -47,12 +48,14 @@ class Reducer:
 
     series: Series
     region: Box | None
+    mosaic: str | None = None
     first: Frame | None = None
     top_dn: float = np.inf
     simulated: bool = False
     frames_used: int = 0
     unpaired: list[Path] = field(default_factory=list)
     _size: tuple[int, int] = (0, 0)
+    _cautions: dict[str, str] = field(default_factory=dict)
     _bits_seen: int = 0
     _zeros_in_dark: float = 0.0
 
@@ -82,7 +85,7 @@ class Reducer:
         yield from self._finish(stacks, group, last)
 
     def warn(self) -> None:
-        messages = []
+        messages = list(self._cautions.values())
         if self.unpaired:
             messages.append(
                 f"{len(self.unpaired)} frame(s) have no partner of equal exposure and brightness, and are left out; "
@@ -106,23 +109,16 @@ class Reducer:
     @driver_input()
     def _read(self, path: Path, is_dark: bool) -> tuple[list[list[Array]], list[int]]:
         """Per channel, its planes above the stated black level and its number of clipped samples."""
-        frame = read_frame(path)
+        frame = as_mosaic(read_frame(path), self.mosaic)
         self._check(frame)
-        clip_level = frame.white_level if is_dark else frame.clip_level
-        if self.series.bits is not None and frame.data.dtype.kind != "f":
-            spare = max(int(frame.white_level).bit_length() - self.series.bits, 0)
-            is_shifted = not np.bitwise_or.reduce(frame.data, axis=None) % 2**spare
-            clip_level = (2**self.series.bits - 1) * (2**spare if is_shifted and frame.data.any() else 1)
-            if frame.data.max() > clip_level:
-                raise InputError(
-                    f"{path} holds values up to {frame.data.max()}, but the descriptor's n line says "
-                    f"{self.series.bits} bits. Correct that line."
-                )
+        clip_level = self._stated_clip_level(frame) or (frame.white_level if is_dark else frame.clip_level)
+        if not is_dark and (caution := mosaic_caution(frame)):
+            self._cautions.setdefault("mosaic", caution)
         if not is_dark:
             self.top_dn = min(self.top_dn, clip_level - float(frame.black_level.mean()))
         planes: list[list[Array]] = [[] for _ in frame.channels]
         clipped = [0] * len(frame.channels)
-        for plane in frame.planes(self.region or (WHOLE if self.series.size else central_region(frame))):
+        for plane in frame.planes(self.region or (WHOLE if self.series.size else _central_region(frame))):
             if plane.samples.size < _LEAST_SAMPLES:
                 raise InputError(
                     f"{path}: the region holds too few pixels of each colour to measure noise; enlarge it."
@@ -135,13 +131,28 @@ class Reducer:
                 self._zeros_in_dark = max(self._zeros_in_dark, float(np.mean(plane.samples == 0)))
         return planes, clipped
 
+    def _stated_clip_level(self, frame: Frame) -> int | None:
+        """The top code of the descriptor's converter, which may fill the low or the high bits of the file's samples."""
+        bits = self.series.bits
+        if bits is None or frame.data.dtype.kind == "f":
+            return None
+        used = int(np.bitwise_or.reduce(frame.data, axis=None))
+        for shift in (max(int(frame.white_level).bit_length() - bits, 0), 0):
+            top = ((1 << bits) - 1) << shift
+            if used | top == top:
+                return top
+        self._cautions.setdefault(
+            "bits", f"{frame.path} holds values beyond the {bits} bits of the descriptor's n line."
+        )
+        return None
+
     def _check(self, frame: Frame) -> None:
         if frame.lossy:
             raise MeasurementError(f"{frame.path}: JPEG compression removes noise. Use raw, TIFF or PNG frames.")
         if self.series.size not in (None, frame.size):
-            raise InputError(
-                f"{frame.path} is {frame.size[0]} x {frame.size[1]} pixels, which is not what the descriptor's n line "
-                "says. Correct that line."
+            width, height = frame.size
+            self._cautions.setdefault(
+                "size", f"{frame.path} is {width} x {height} pixels, unlike the descriptor's n line."
             )
         self.simulated |= frame.simulated
         if self.first is None:
@@ -159,7 +170,7 @@ class Reducer:
                 )
 
 
-def central_region(frame: Frame) -> Box:
+def _central_region(frame: Frame) -> Box:
     """The middle of a frame, where light is most even: all of a small one."""
     x, y = (max(1 - _DEFAULT_SIDE / side, 0) / 2 for side in frame.size)
     return x, y, 1 - x, 1 - y

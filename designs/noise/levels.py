@@ -94,7 +94,7 @@ def pair_variance(first: Array, second: Array) -> float:
     difference, total = difference - difference.mean(), total - total.mean()
     scene = float(total @ total)
     following = float(difference @ total) ** 2 / scene if scene > 0 else 0.0
-    return max(float(difference @ difference) - following, 0.0) / (2 * (difference.size - 2))
+    return float(max(difference @ difference - following, 0.0) / (2 * (difference.size - 2)))
 
 
 def _fine_variance(image: Array) -> float:

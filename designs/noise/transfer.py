@@ -11,20 +11,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from designs.errors import MeasurementError
+from designs.noise.curve import (
+    FIT_RANGE,
+    MOST_CLIPPED,
+    Curve,
+    dark_trends,
+    limit_from_ceiling,
+    make_curve,
+    resolves_peak,
+    saturated_level,
+)
 from designs.noise.levels import Level
 from designs.spectra import Array
-
-FIT_RANGE = 0.7
-"""Gain is fitted up to this fraction of saturation."""
 
 _LINEARITY_RANGE = (0.05, 0.95)
 _LEAST_DARK_VARIANCE = 0.24
 """In squared converter steps. Below it, quantisation hides the dark noise."""
 
-_MOST_CLIPPED = 0.002
 _MOST_DEPARTURE = 0.2
-_FINE_STEP = 1.04
-"""The peak of the variance is taken as saturation if the signal rises by less than this ratio beyond it."""
+_DOUBTFUL_GAIN = 0.05
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,7 @@ class ChannelNoise:
     Attributes:
         name: The channel.
         gain_dn_per_e: Digital numbers per electron.
+        gain_uncertainty_percent: Its standard error, which every figure in electrons shares.
         dark_noise_e: Temporal noise without light or dark current, rms, less quantisation noise.
         saturation_e: The signal at which temporal variance peaks. None if the series does not saturate the channel.
         prnu_percent: Nonuniformity of response, rms. Needs a bright level of three frames or more.
@@ -49,6 +55,7 @@ class ChannelNoise:
 
     name: str
     gain_dn_per_e: float
+    gain_uncertainty_percent: float
     dark_noise_e: float
     saturation_e: float | None
     prnu_percent: float | None
@@ -60,23 +67,6 @@ class ChannelNoise:
     mean_dn: tuple[float, ...]
     variance_dn2: tuple[float, ...]
     fitted: tuple[bool, ...]
-
-
-@dataclass(frozen=True, eq=False)
-class _Curve:
-    """The lit levels in rising order. `stimulus` is photons or seconds, if either says how much light there was."""
-
-    levels: list[Level]
-    stimulus: Array | None
-    offset: Array
-    signal: Array
-    temporal: Array
-    variance: Array
-    clipped: Array
-
-    @property
-    def is_standard(self) -> bool:
-        return all(level.photons is not None for level in self.levels)
 
 
 def photon_transfer(
@@ -93,22 +83,22 @@ def photon_transfer(
             f"dark and {len(bright)} lit. Take two frames at each exposure time, from near dark to saturation."
         )
     cautions: list[str] = []
-    curve = _curve(bright, dark)
-    peak = _saturated_level(curve, top_dn)
-    is_resolved = peak is not None and (curve.is_standard or _resolves_peak(curve, peak))
-    limit_dn = float(curve.signal[peak]) if is_resolved else _limit_from_ceiling(curve, peak, top_dn)
-    usable = curve.clipped <= _MOST_CLIPPED
+    curve = make_curve(bright, dark)
+    peak = saturated_level(curve, top_dn)
+    is_resolved = peak is not None and (curve.is_standard or resolves_peak(curve, peak))
+    limit_dn = float(curve.signal[peak]) if is_resolved else limit_from_ceiling(curve, peak, top_dn)
+    usable = curve.clipped <= MOST_CLIPPED
     usable[len(usable) if peak is None else peak + 1 :] = False
     fitted = usable & (curve.signal <= FIT_RANGE * limit_dn)
     is_pair = np.array([level.frames == 2 for level in curve.levels])
     if curve.is_standard and (fitted & is_pair).sum() >= 2:  # The standard keeps its stacks for nonuniformity.
         fitted &= is_pair
-    gain = _gain(name, curve, fitted, cautions)
+    gain, gain_uncertainty = _gain(name, curve, fitted, cautions)
 
     saturation_e = None if peak is None else limit_dn / gain
     if is_resolved and curve.stimulus is not None:
         saturation_e = _slope(curve.stimulus[fitted], curve.signal[fitted]) * float(curve.stimulus[peak]) / gain
-    dark_variance, dark_slope = _dark_trends(dark)
+    dark_variance, dark_slope = dark_trends(dark)
     if dark_variance < _LEAST_DARK_VARIANCE * step_dn**2:
         dark_variance = _LEAST_DARK_VARIANCE * step_dn**2
         cautions.append("Dark noise is finer than the converter's steps, so its figure is an upper limit.")
@@ -118,6 +108,7 @@ def photon_transfer(
     result = ChannelNoise(
         name=name,
         gain_dn_per_e=gain,
+        gain_uncertainty_percent=100 * gain_uncertainty,
         dark_noise_e=float(np.sqrt(dark_variance - step_dn**2 / 12) / gain),
         saturation_e=saturation_e,
         prnu_percent=prnu_percent,
@@ -133,89 +124,13 @@ def photon_transfer(
     return result, cautions
 
 
-def _curve(bright: Sequence[Level], dark: Sequence[Level]) -> _Curve:
-    photons = [level.photons for level in bright if level.photons is not None]
-    times_s = [level.exposure_s for level in bright if level.exposure_s is not None]
-    stimulus = None
-    if len(photons) == len(bright):
-        stimulus = np.array(photons)
-    elif len(set(times_s)) == len(bright):  # Two levels at one exposure time mean that the light was varied.
-        stimulus = np.array(times_s)
-    keys = [(level.mean_dn, -level.temporal_dn2) for level in bright] if stimulus is None else stimulus.tolist()
-    order = sorted(range(len(bright)), key=keys.__getitem__)
-    levels = [bright[index] for index in order]
-    offset, dark_variance = np.array([_dark_at(dark, level.exposure_s) for level in levels]).T
-    mean, temporal, clipped = np.array([(level.mean_dn, level.temporal_dn2, level.clipped) for level in levels]).T
-    clipped = clipped - min(level.clipped for level in dark)  # Hot pixels clip at every level.
-    stimulus = None if stimulus is None else stimulus[order]
-    return _Curve(levels, stimulus, offset, mean - offset, temporal, temporal - dark_variance, clipped)
-
-
-def _dark_table(dark: Sequence[Level]) -> tuple[Array | None, Array]:
-    """The darks' exposure times, if they span enough for a trend, and their means and variances, shape (L, 2)."""
-    times_s = np.array([level.exposure_s for level in dark if level.exposure_s is not None])
-    has_trend = len(times_s) == len(dark) and times_s.max() > 1.5 * times_s.min()
-    return times_s if has_trend else None, np.array([(level.mean_dn, level.temporal_dn2) for level in dark])
-
-
-def _dark_at(dark: Sequence[Level], exposure_s: float | None) -> Array:
-    """Dark mean and variance at an exposure time: as measured there, or else from their trend."""
-    times_s, values = _dark_table(dark)
-    same = np.array([level.exposure_s == exposure_s for level in dark])
-    if same.any() or times_s is None or exposure_s is None:
-        return np.asarray(values[same if same.any() else slice(None)].mean(axis=0))
-    slope, intercept = np.polyfit(times_s, values, 1)
-    return np.asarray(intercept + slope * exposure_s)
-
-
-def _dark_trends(dark: Sequence[Level]) -> tuple[float, float | None]:
-    """Dark variance at zero exposure, and the growth of the dark mean per second."""
-    times_s, values = _dark_table(dark)
-    if times_s is None:
-        return float(values[:, 1].mean()), None
-    slope, intercept = np.polyfit(times_s, values, 1)
-    return float(intercept[1]), float(slope[0])
-
-
-def _saturated_level(curve: _Curve, top_dn: float) -> int | None:
-    """The level at which variance peaks before it collapses; None if the series stops short of that.
-
-    It is the last high peak, not the highest, which in a noisy sensor's flat curve may lie anywhere.
-    """
-    temporal = curve.temporal
-    peak = next(
-        index
-        for index in reversed(range(len(temporal)))
-        if temporal[index] >= max(temporal[max(index - 2, 0) :].max(), temporal.max() / 2)
-    )
-    scatter = np.sqrt(2 / curve.levels[peak].samples)
-    collapses = temporal[peak:].min() < (0.9 - min(5 * scatter, 0.5)) * temporal[peak]
-    reaches_top = curve.clipped.max() > _MOST_CLIPPED or curve.levels[-1].mean_dn > 0.95 * top_dn
-    return peak if collapses or reaches_top else None
-
-
-def _resolves_peak(curve: _Curve, peak: int) -> bool:
-    """Whether the peak is the sensor's: neither missed between coarse steps nor brought early by a bright centre."""
-    has_collapsed = curve.temporal[-1] < curve.temporal[peak] / 2
-    return bool(has_collapsed and curve.signal.max() < _FINE_STEP * curve.signal[peak] and curve.clipped[peak] < 0.1)
-
-
-def _limit_from_ceiling(curve: _Curve, peak: int | None, top_dn: float) -> float:
-    """Where the variance would peak under even light: two standard deviations below the level that pixels stop at."""
-    ceiling = top_dn - float(curve.offset[-1])
-    if peak is None:
-        return min(ceiling, float(curve.signal.max()) / FIT_RANGE + 1e-6)
-    if curve.clipped.max() <= _MOST_CLIPPED and curve.signal.max() < ceiling:  # The wells fill before the converter.
-        ceiling = float(curve.signal.max())
-    return ceiling - 2 * float(np.sqrt(curve.temporal[peak] * max(ceiling / max(curve.signal[peak], 1e-9), 1)))
-
-
 def _slope(x: Array, y: Array) -> float:
     """Of the least-squares line through the origin."""
     return float(x @ y / (x @ x)) if x.any() else 0.0
 
 
-def _gain(name: str, curve: _Curve, fitted: NDArray[np.bool_], cautions: list[str]) -> float:
+def _gain(name: str, curve: Curve, fitted: NDArray[np.bool_], cautions: list[str]) -> tuple[float, float]:
+    """The gain and its relative standard error."""
     signal, variance = curve.signal[fitted], curve.variance[fitted]
     if len(signal) < 2:
         raise MeasurementError(
@@ -223,7 +138,11 @@ def _gain(name: str, curve: _Curve, fitted: NDArray[np.bool_], cautions: list[st
             "two or more. Add shorter exposures. If there are some, the frames are not linear or not of one scene."
         )
     gain = _slope(signal, variance)
-    scatter = curve.temporal[fitted] * np.sqrt(4 / curve.levels[0].samples)  # Of a lit variance less a dark one.
+    # A variance from N samples scatters by sqrt(2 / N) of itself. One dark may serve every level.
+    lit_scatter, dark_scatter = (
+        np.sqrt(2 / curve.levels[0].samples) * np.array([curve.temporal, curve.temporal - curve.variance])[:, fitted]
+    )
+    scatter = np.hypot(lit_scatter, dark_scatter)
     size = float(np.linalg.norm(gain * signal))
     if not gain > 0 or signal.max() <= 0 or size < 5 * scatter.max():
         raise MeasurementError(
@@ -234,17 +153,21 @@ def _gain(name: str, curve: _Curve, fitted: NDArray[np.bool_], cautions: list[st
     if departure > _MOST_DEPARTURE:
         raise MeasurementError(
             f"In channel {name}, variance departs from a straight line by {departure:.0%}, so no one gain describes "
-            "it. Turn off gamma and noise reduction, keep ISO fixed, and use a steady lamp and a still, defocused target."
+            "it. Turn off gamma and noise reduction, fix the ISO, and use a steady lamp and a still, defocused target."
         )
     if departure > _MOST_DEPARTURE / 3:
         cautions.append(
             f"In channel {name}, variance departs from a straight line by {departure:.0%}; so may the gain."
         )
-    return gain
+    sampling = np.hypot(np.linalg.norm(signal * lit_scatter), signal @ dark_scatter) / (signal @ variance)
+    uncertainty = float(np.hypot(sampling, departure / np.sqrt(len(signal) - 1)))
+    if uncertainty > _DOUBTFUL_GAIN:
+        cautions.append(f"The gain of channel {name} is uncertain by {uncertainty:.0%}. Use more pixels or levels.")
+    return gain, uncertainty
 
 
 def _nonuniformity(
-    curve: _Curve, usable: NDArray[np.bool_], limit_dn: float, dark: Sequence[Level], cautions: list[str]
+    curve: Curve, usable: NDArray[np.bool_], limit_dn: float, dark: Sequence[Level], cautions: list[str]
 ) -> tuple[float | None, float | None]:
     """PRNU in percent, from the stack nearest half of saturation, and DSNU in digital numbers."""
 
@@ -278,7 +201,7 @@ def _nonuniformity(
     return float(100 * np.sqrt(max(variance - in_dark, 0.0)) / signal), dsnu_dn
 
 
-def _linearity_error(curve: _Curve, usable: NDArray[np.bool_], limit_dn: float) -> float | None:
+def _linearity_error(curve: Curve, usable: NDArray[np.bool_], limit_dn: float) -> float | None:
     """The largest deviation, in percent, from the line that minimises relative deviations."""
     low, high = np.multiply(_LINEARITY_RANGE, limit_dn)
     chosen = usable & (curve.signal >= low) & (curve.signal <= high)
@@ -289,7 +212,7 @@ def _linearity_error(curve: _Curve, usable: NDArray[np.bool_], limit_dn: float) 
     return float(100 * np.abs(signal / line - 1).max()) if (line > 0).all() else None
 
 
-def _signal_per_s(curve: _Curve, fitted: NDArray[np.bool_]) -> float | None:
+def _signal_per_s(curve: Curve, fitted: NDArray[np.bool_]) -> float | None:
     """None unless exposure time alone made the levels differ."""
     times_s = np.array([level.exposure_s or 0.0 for level in curve.levels])[fitted]
     if curve.stimulus is None or not times_s.all():

@@ -14,6 +14,8 @@ from drivers.frames.clipping import clip_level
 from drivers.frames.frame import Array, Frame
 from drivers.frames.tags import is_simulated, positive, read_tags
 
+_LOSSY_JPEG = 34892
+
 
 def read_raw(path: Path) -> Frame:
     tags = read_tags(path)
@@ -74,6 +76,7 @@ def _frame(path: Path, raw: Any, tags: Mapping[str, Any]) -> Frame:
         iso=positive(raw.other.iso_speed) or positive(tags.get("ISOSpeedRatings")),
         linear=not is_scan,
         encoding="it is an 8-bit scan" if is_scan else "it is a raw file",
+        lossy=tags.get("Compression") == _LOSSY_JPEG,
         simulated=is_simulated(tags),
     )
 

@@ -8,6 +8,8 @@ from typer import Argument, Option, Typer
 from calib.cli.options import Json, Overwrite
 from calib.cli.output import print_json, print_table
 
+Mosaic = Annotated[str | None, Option(metavar="RGGB", help="Read a grey TIFF or PNG as a Bayer mosaic in this order.")]
+
 
 def register(app: Typer) -> None:
     app.command("chart", rich_help_panel="Files")(read)
@@ -31,6 +33,7 @@ def read(
     linear: Annotated[
         bool | None, Option("--linear/--gamma-encoded", help="Say what the image is. Default: go by the file.")
     ] = None,
+    mosaic: Mosaic = None,
     overlay: Annotated[Path | None, Option(metavar="FILE.png", help="Draw what was sampled.")] = None,
     overwrite: Overwrite = False,
     json: Json = False,
@@ -39,7 +42,14 @@ def read(
     from calib.charts.reading import read_chart
 
     reading = read_chart(
-        image, chart=chart, corners=corners, location=location, linear=linear, overlay=overlay, overwrite=overwrite
+        image,
+        chart=chart,
+        corners=corners,
+        location=location,
+        linear=linear,
+        mosaic=mosaic,
+        overlay=overlay,
+        overwrite=overwrite,
     )
     if json:
         print_json(reading.to_json())

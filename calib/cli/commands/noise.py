@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, Typer
 
+from calib.cli.commands.chart import Mosaic
 from calib.cli.options import Json, Overwrite, Plot
 from calib.cli.output import print_json, print_table, progress_bars
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 _ROWS = (
     ("Gain (DN/e-)", "gain_dn_per_e", "#.4g"),
+    ("  standard error (%)", "gain_uncertainty_percent", ".2f"),
     ("Dark noise (e-)", "dark_noise_e", ".2f"),
     ("Saturation (e-)", "saturation_e", ",.0f"),
     ("Dynamic range (dB)", "dynamic_range_db", ".2f"),
@@ -33,6 +35,7 @@ def noise(
     region: Annotated[
         str | None, Option(metavar="L,T,R,B", help="The part to measure, as fractions of the frame.")
     ] = None,
+    mosaic: Mosaic = None,
     plot: Plot = None,
     overwrite: Overwrite = False,
     json: Json = False,
@@ -45,7 +48,7 @@ def noise(
 
         require_plot_path(plot, overwrite=overwrite)
     with progress_bars() as progress:
-        result = analyse_noise(source, region=region, progress=progress)
+        result = analyse_noise(source, region=region, mosaic=mosaic, progress=progress)
     if plot is not None:
         from calib.noise.plot import plot_noise
 

@@ -5,6 +5,7 @@ import pytest
 from calib.charts.definition import load_chart
 from calib.errors import InputError
 from calib.formats.write import write_spectra
+from drivers.frames.read import read_frame
 
 
 def means(outcome):
@@ -37,10 +38,19 @@ def test_a_gamma_encoded_image_is_located_with_a_warning(cli, draw, tmp_path):
     cv2.imwrite(str(path), (255 * draw().image[..., ::-1] ** 0.45).astype(np.uint8))
     outcome = cli("chart", path)
     assert (outcome.status, "gamma-encoded" in outcome.err, "dark skin" in outcome.out) == (0, True, True)
-    assert cli("chart", path, "--linear").err == ""
+    assert "to the power 0.45" in cli("chart", path, "--linear").err
     before = path.read_bytes()
     assert cli("chart", path, "--overlay", path, "--overwrite").status == 2
     assert path.read_bytes() == before
+
+
+def test_a_mosaic_saved_as_grey_is_noticed_and_can_be_split(cli, draw, tmp_path):
+    raw, grey = draw().dng(tmp_path / "a.dng"), tmp_path / "a.png"
+    cv2.imwrite(str(grey), read_frame(raw).data)
+    assert "--mosaic" in cli("chart", grey, "--location", raw).err
+    assert means(cli("chart", grey, "--mosaic", "RGGB", "--json")) - 383 == pytest.approx(
+        means(cli("chart", raw, "--json")), abs=10
+    )
 
 
 def test_one_location_serves_a_series(cli, draw, tmp_path):

@@ -75,6 +75,15 @@ def test_a_coarse_vignetted_flickering_colour_series(sensor, tmp_path, cli):
     assert "SIMULATED" in cli("noise", tmp_path).out
 
 
+def test_the_stated_uncertainty_of_the_gain_matches_its_scatter(sensor, tmp_path):
+    channels = [
+        noise_from_frames(sensor(side=48, rng=np.random.default_rng(seed)).dngs(tmp_path)).channels[0]
+        for seed in range(12)
+    ]
+    scores = [100 * (each.gain_dn_per_e / 0.25 - 1) / each.gain_uncertainty_percent for each in channels]
+    assert 0.5 < np.sqrt(np.mean(np.square(scores))) < 1.5
+
+
 def test_wells_that_fill_before_the_converter_in_a_coarse_series(sensor, tmp_path):
     (channel,) = noise_from_frames(sensor(well_e=11000, vignetting=0.2).dngs(tmp_path)).channels
     assert (channel.gain_dn_per_e, channel.saturation_e) == pytest.approx((0.25, 11000), rel=0.03)
@@ -118,6 +127,8 @@ def test_an_unusable_series_is_refused(sensor, tmp_path):
         noise_from_frames(frame for frame in frames if frame[2] > 0.007)
     with pytest.raises(InputError, match="too few pixels"):
         noise_from_frames(frames, region="0.5,0.5,0.55,0.55")
+    with pytest.raises(MeasurementError, match="darker than the darks"):
+        noise_from_frames((path, not is_dark, exposure_s) for path, is_dark, exposure_s in frames)
     shutil.copy(frames[2][0], frames[3][0])
     with pytest.raises(MeasurementError, match="the same frame"):
         noise_from_frames(frames)
@@ -146,8 +157,7 @@ def test_a_descriptor_as_windows_saves_it_reads_the_same(sensor, tmp_path):
     ("old", "new", "message"),
     [
         ("n 12 32 32", "", "lacks a line"),
-        ("n 12 32 32", "n 8 32 32", "says 8 bits"),
-        ("n 12 32 32", "n 12 64 32", "32 x 32 pixels"),
+        ("n 12 32 32", "n 0 32 32", "gives 0 bits"),
         ("b 100000.0 100.0", "b 100000.0", "line 4: expected"),
         ("b 100000.0 100.0", "b nan 100", "line 4: expected"),
         ("i 4.tif", "i gone.tif", "line 5: there is no file"),
@@ -170,4 +180,27 @@ def test_a_folder_must_say_which_frames_are_dark(cli, sensor, tmp_path):
     shutil.copy(tmp_path / "flat.jpg", tmp_path / "dark.jpg")
     assert "JPEG compression" in cli("noise", tmp_path).err
     with pytest.raises(InputError, match="exposure time"):
+        frames_in_folder(tmp_path)
+
+
+def test_a_descriptor_that_misstates_its_frames_gets_a_warning(cli, sensor, tmp_path):
+    descriptor = sensor(side=32).descriptor(tmp_path, steps=12)
+    descriptor.write_text(descriptor.read_text().replace("n 12 32 32", "n 8 64 32"))
+    outcome = cli("noise", descriptor)
+    assert (outcome.status, "beyond the 8 bits" in outcome.err, "32 x 32 pixels" in outcome.err) == (0, True, True)
+
+
+def test_a_mosaic_saved_as_grey_is_noticed_and_can_be_split(cli, sensor, tmp_path):
+    descriptor = sensor(side=128, colour=(0.5, 1, 0.3)).descriptor(tmp_path, steps=12)
+    assert "--mosaic" in cli("noise", descriptor).err
+    rates = [each["signal_e_per_s"] for each in cli("noise", descriptor, "--mosaic", "bggr", "--json").json["channels"]]
+    assert np.divide(rates, rates[1]) == pytest.approx([0.3, 1, 0.5], rel=0.08)
+
+
+def test_names_that_could_mislead(tmp_path):
+    for name in ("Blackfly_2ms.png", "D850_2ms.png", "d_2ms.png"):
+        cv2.imwrite(str(tmp_path / name), np.zeros((8, 8), np.uint16))
+    assert [is_dark for _, is_dark, _ in frames_in_folder(tmp_path)] == [False, False, True]
+    (tmp_path / "d_2ms.png").rename(tmp_path / "d_1-250s.png")
+    with pytest.raises(InputError, match="250 s or 1/250 s"):
         frames_in_folder(tmp_path)

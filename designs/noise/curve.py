@@ -1,0 +1,121 @@
+"""The photon transfer curve of one channel: its levels less the dark, and where it saturates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from designs.errors import MeasurementError
+from designs.noise.levels import Level
+from designs.spectra import Array
+
+FIT_RANGE = 0.7
+"""Gain is fitted up to this fraction of saturation."""
+
+MOST_CLIPPED = 0.002
+_FINE_STEP = 1.04
+"""The peak of the variance is taken as saturation if the signal rises by less than this ratio beyond it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """The lit levels in rising order. `stimulus` is photons or seconds, if either says how much light there was."""
+
+    levels: list[Level]
+    stimulus: Array | None
+    offset: Array
+    signal: Array
+    temporal: Array
+    variance: Array
+    clipped: Array
+
+    @property
+    def is_standard(self) -> bool:
+        return all(level.photons is not None for level in self.levels)
+
+
+def make_curve(bright: Sequence[Level], dark: Sequence[Level]) -> Curve:
+    photons = [level.photons for level in bright if level.photons is not None]
+    times_s = [level.exposure_s for level in bright if level.exposure_s is not None]
+    stimulus = None
+    if len(photons) == len(bright):
+        stimulus = np.array(photons)
+    elif len(set(times_s)) == len(bright):  # Two levels at one exposure time mean that the light was varied.
+        stimulus = np.array(times_s)
+    keys = [(level.mean_dn, -level.temporal_dn2) for level in bright] if stimulus is None else stimulus.tolist()
+    order = sorted(range(len(bright)), key=keys.__getitem__)
+    levels = [bright[index] for index in order]
+    offset, dark_variance = np.array([_dark_at(dark, level.exposure_s) for level in levels]).T
+    mean, temporal, clipped = np.array([(level.mean_dn, level.temporal_dn2, level.clipped) for level in levels]).T
+    if (mean - offset < -np.sqrt(np.abs(dark_variance)) - 1).any():
+        raise MeasurementError("Some lit frames are darker than the darks. Check which frames are marked as dark.")
+    clipped = clipped - min(level.clipped for level in dark)  # Hot pixels clip at every level.
+    stimulus = None if stimulus is None else stimulus[order]
+    return Curve(levels, stimulus, offset, mean - offset, temporal, temporal - dark_variance, clipped)
+
+
+def _dark_table(dark: Sequence[Level]) -> tuple[Array | None, Array]:
+    """The darks' exposure times, if they span enough for a trend, and their means and variances, shape (L, 2)."""
+    times_s = np.array([level.exposure_s for level in dark if level.exposure_s is not None])
+    has_trend = len(times_s) == len(dark) and times_s.max() > 1.5 * times_s.min()
+    return times_s if has_trend else None, np.array([(level.mean_dn, level.temporal_dn2) for level in dark])
+
+
+def _dark_at(dark: Sequence[Level], exposure_s: float | None) -> Array:
+    """Dark mean and variance at an exposure time: as measured there, or else from their trend."""
+    times_s, values = _dark_table(dark)
+    same = np.array([level.exposure_s == exposure_s for level in dark])
+    if same.any() or times_s is None or exposure_s is None:
+        return np.asarray(values[same if same.any() else slice(None)].mean(axis=0))
+    slope, intercept = np.polyfit(times_s, values, 1)
+    return np.asarray(intercept + slope * exposure_s)
+
+
+def dark_trends(dark: Sequence[Level]) -> tuple[float, float | None]:
+    """Dark variance at zero exposure, and the growth of the dark mean per second."""
+    times_s, values = _dark_table(dark)
+    if times_s is None:
+        return float(values[:, 1].mean()), None
+    slope, intercept = np.polyfit(times_s, values, 1)
+    return float(intercept[1]), float(slope[0])
+
+
+def saturated_level(curve: Curve, top_dn: float) -> int | None:
+    """The level at which variance peaks before it collapses; None if the series stops short of that.
+
+    It is the last high peak, not the highest, which in a noisy sensor's flat curve may lie anywhere.
+    """
+    temporal = curve.temporal
+    peak = next(
+        index
+        for index in reversed(range(len(temporal)))
+        if temporal[index] >= max(temporal[max(index - 2, 0) :].max(), temporal.max() / 2)
+    )
+    scatter = np.sqrt(2 / curve.levels[peak].samples)
+    collapses = temporal[peak:].min() < (0.9 - min(5 * scatter, 0.5)) * temporal[peak]
+    reaches_top = curve.clipped.max() > MOST_CLIPPED or curve.levels[-1].mean_dn > 0.95 * top_dn
+    return peak if collapses or reaches_top or _levels_off(curve) else None
+
+
+def _levels_off(curve: Curve) -> bool:
+    """Whether more light has stopped giving more signal. Dark noise can hide the collapse of the variance."""
+    if curve.stimulus is None:
+        return False
+    more_light = curve.stimulus[-1] / max(curve.stimulus[-2], 1e-30) - 1
+    return bool(more_light > 0.01 and curve.signal[-1] < (1 + 0.2 * more_light) * curve.signal[-2])
+
+
+def resolves_peak(curve: Curve, peak: int) -> bool:
+    """Whether the peak is the sensor's: neither missed between coarse steps nor brought early by a bright centre."""
+    has_collapsed = curve.temporal[-1] < curve.temporal[peak] / 2
+    return bool(has_collapsed and curve.signal.max() < _FINE_STEP * curve.signal[peak] and curve.clipped[peak] < 0.1)
+
+
+def limit_from_ceiling(curve: Curve, peak: int | None, top_dn: float) -> float:
+    """Where the variance would peak under even light: two standard deviations below the level that pixels stop at."""
+    ceiling = top_dn - float(curve.offset[-1])
+    if peak is None:
+        return min(ceiling, float(curve.signal.max()) / FIT_RANGE + 1e-6)
+    if curve.clipped.max() <= MOST_CLIPPED and curve.signal.max() < ceiling:  # The wells fill before the converter.
+        ceiling = float(curve.signal.max())
+    return ceiling - 2 * float(np.sqrt(curve.temporal[peak] * max(ceiling / max(curve.signal[peak], 1e-9), 1)))
