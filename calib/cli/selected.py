@@ -34,6 +34,8 @@ def _row(rank: str, choice: "FilterChoice") -> list[str]:
 
 
 def show_selection(result: "Selection", *, as_json: bool) -> None:
+    from calib.selection.setting import mean_error
+
     design, budget = result.design, result.budget
     if as_json:
         print_json({key: getattr(result, key) for key in _SELECTION_KEYS} | {"simulated": design.simulated})
@@ -63,6 +65,8 @@ def show_selection(result: "Selection", *, as_json: bool) -> None:
     if result.no_filter_is_best:
         level = " at this light level" if budget is not None and result.merit != "vora" else ""
         print(f"Use no filter: by {merit}, none of these sets beats the bare camera{level}.")
+    elif result.unfiltered is not None and mean_error(result.best[0]) >= mean_error(result.unfiltered):
+        print(f"The best set by {merit} has no lower a ΔE than the bare camera. Try --merit delta-e before you buy.")
 
 
 def show_match(result: "Match", *, as_json: bool) -> None:

@@ -9,6 +9,7 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 from calib.plotting import PALETTE, curve_colour, new_figure, save_figure
 from calib.selection.match import Match
 from calib.selection.select import Selection
+from calib.selection.setting import mean_error
 
 _MOST_NUMBERED = 20
 _MOST_PANELS_ACROSS = 3
@@ -37,7 +38,7 @@ def plot_selection(selection: Selection, path: Path | str, *, overwrite: bool = 
         for label, choice in marked:
             if choice.exposure_factor is None:
                 continue
-            place = (choice.exposure_factor, (choice.pixel_delta_e or choice.delta_e).mean)
+            place = (choice.exposure_factor, mean_error(choice))
             trade.scatter(
                 *place,
                 s=24,

@@ -8,8 +8,8 @@ import numpy as np
 from calib.errors import InputError
 from calib.progress import Progress
 from calib.selection.candidates import Candidates
-from designs.search.plan import plan_search
-from designs.search.problem import Indices, Problem, Ranking
+from designs.search.plan import least_core_s, plan_search
+from designs.search.problem import TIE, Indices, Problem, Ranking
 from designs.search.rig import Rig
 from designs.search.run import run_search, usable_cores
 from designs.spectra import Array
@@ -26,6 +26,7 @@ _SHRINK = (
 _LOADING = "Loading the search kernel (compiled on first use)"
 _SHORTLIST_COLOURS = 20_000_000
 _BATCH_VALUES = 2_000_000
+_TIED_DELTA_E = 1e-7
 
 
 def size_in_words(subsets: int) -> str:
@@ -63,15 +64,22 @@ def best_subsets(
             "coarser --grid."
         )
     problem = _problem(rig, merit, candidates.curves(np.arange(space.candidates, dtype=np.int64)), space.count)
+    cores = usable_cores()
+
+    def refuse_if_long(core_s: float, certainty: str) -> None:
+        if core_s / cores > LONGEST_SEARCH_S and not force:
+            raise InputError(
+                f"Choosing {space.count} of {space.candidates:,} candidates means {size} subsets, which would take "
+                f"{certainty} {duration_in_words(core_s / cores)} on {cores} core{'s' * (cores > 1)}. {_SHRINK}; or "
+                "pass --force to run it."
+            )
+
+    problem = problem.compressed()
+    refuse_if_long(least_core_s(problem, space), "at least")
     plan = plan_search(problem, space, candidates.labels, top)
     del problem
-    cores = usable_cores()
+    refuse_if_long(plan.core_s, "about")
     estimate_s = plan.core_s / cores
-    if estimate_s > LONGEST_SEARCH_S and not force:
-        raise InputError(
-            f"Choosing {space.count} of {space.candidates:,} candidates means {size} subsets, which would take about "
-            f"{duration_in_words(estimate_s)} on {cores} core{'s' * (cores > 1)}. {_SHRINK}; or pass --force to run it."
-        )
     task = f"Searching {size} subsets" + f" (about {duration_in_words(estimate_s)})" * (estimate_s >= 5)
 
     def report(done: float) -> None:
@@ -107,4 +115,4 @@ def by_colour_error(rig: Rig, candidates: Candidates, shortlist: Indices, top: i
     for start in range(0, len(shortlist), batch):
         errors.append(rig.mean_errors(candidates.curves(shortlist[start : start + batch])))
         progress("Ranking by ΔE", min(start + batch, len(shortlist)), len(shortlist))
-    return Ranking.of(shortlist, np.concatenate(errors) / 1e4, top).members
+    return Ranking.of(shortlist, np.concatenate(errors) * (TIE / _TIED_DELTA_E), top).members

@@ -15,7 +15,7 @@ from calib.progress import Progress, silent
 from calib.selection.candidates import OPEN, Candidates, check_ranges, list_candidates
 from calib.selection.catalogue import Names, find_filters, find_stacks, join_catalogues, usable_filters
 from calib.selection.ranking import Merit, best_subsets, by_colour_error, default_shortlist
-from calib.selection.setting import FilterChoice, Setting, signal_outside, warn_of_signal_outside
+from calib.selection.setting import FilterChoice, Setting, mean_error, signal_outside, warn_of_signal_outside
 from designs.colorimetry import as_formula
 from designs.noise.budget import ExposureBudget
 from designs.resampling import Grid, resample, working_grid
@@ -194,7 +194,7 @@ def _cost(choice: FilterChoice, merit: Merit) -> float:
     cost = {
         "vora": 1 - choice.vora,
         "mse": choice.mse or 0.0,
-        "delta-e": (choice.pixel_delta_e or choice.delta_e).mean,
+        "delta-e": mean_error(choice),
     }[merit]
     return float(f"{round(cost, 12):.8g}")
 

@@ -44,6 +44,11 @@ class FilterChoice:
     mse: float | None
 
 
+def mean_error(choice: FilterChoice) -> float:
+    """Mean ΔE: per pixel, where there is noise."""
+    return (choice.pixel_delta_e or choice.delta_e).mean
+
+
 @dataclass(frozen=True, eq=False)
 class Setting:
     """Spectra on the working grid, and the rig that they make."""
@@ -117,6 +122,7 @@ class Setting:
         inputs: list[InputRecord],
     ) -> SavedDesign:
         choice = self.assess(filters.names, filters.values.T)
+        corrections = stored_corrections(self.rig.score(filters.values.T), self.rig.scene)
         return SavedDesign(
             mode="camera" if self.rig.is_camera else "scanner",
             method=method,
@@ -124,8 +130,8 @@ class Setting:
             sensor=self.sensor,
             lights=self.lights,
             reflectances=self.reflectances,
-            corrections=stored_corrections(self.rig.score(filters.values.T), self.rig.scene),
-            correction=self.rig.correction,
+            corrections=corrections,
+            correction=corrections[0].method,
             target_light=self.target_light,
             limits=limits,
             inputs=inputs,

@@ -15,8 +15,11 @@ def new_heap(top: int, count: int) -> Array:
     return np.full((top + 1, count + 1), np.finfo(np.float64).max)
 
 
-def heap_members(heap: Array) -> Indices:
-    return heap[1:][heap[1:, 0] < np.finfo(np.float64).max, 1:].astype(np.int64)
+def best_members(heaps: list[Array], top: int) -> Indices:
+    """The best `top` of all workers' subsets, which do not depend on how the work was shared."""
+    rows = np.vstack([heap[1:] for heap in heaps])
+    rows = rows[rows[:, 0] < np.finfo(np.float64).max]
+    return np.asarray(rows[np.lexsort(rows.T[::-1])[:top], 1:], dtype=np.int64)
 
 
 @compiled

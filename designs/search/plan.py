@@ -11,7 +11,7 @@ DIRECT_EFFORT = 5e8
 """Up to this many multiplications, about a second, NumPy scores every subset sooner than a kernel would load."""
 _GUESS_EFFORT = 3e8
 _SAMPLES, _RESTARTS, _MOST_SWAPS = 2000, 4, 20
-_WORTH_A_RESTART_S = 30.0
+_WORTH_A_RESTART_S, _HOPELESS_S = 30.0, 1e6
 
 # Seconds on one core of about 3.5 GHz with AVX2.
 _PER_PRODUCT_S = 1.5e-10
@@ -53,7 +53,6 @@ def plan_search(problem: Problem, space: Space, labels: Indices, top: int, *, di
     top = min(top, space.subsets)
     if space.subsets * problem.effort(space.count) <= DIRECT_EFFORT if direct is None else direct:
         return Plan(problem.reordered(labels), space, labels, top, True, np.inf, 0.0)
-    problem = problem.compressed()
     # The bounds see only a subset's first members, and they bite hardest when those are its poorest.
     alone = np.concatenate([problem.losses([part]) for part in problem.batches(labels, 1)])
     run = np.repeat([0, 1, 2], [space.required, space.new, space.owned])
@@ -69,7 +68,7 @@ def plan_search(problem: Problem, space: Space, labels: Indices, top: int, *, di
         # A long list soon fills with better subsets than most of those guessed, and the time depends on these.
         expected = float(found.losses[: 10 + top // 100][-1])
         core_s = _estimate_core_s(problem, space, sampled, expected)
-        if core_s < _WORTH_A_RESTART_S or _unprunable_core_s(problem, space) > core_s / 2:
+        if not _WORTH_A_RESTART_S < core_s < _HOPELESS_S or least_core_s(problem, space) > core_s / 2:
             break
     # A nearly dependent subset's loss depends a little on the order of its members, so take them as the walk will.
     losses = np.concatenate([problem.losses(list(part.T)) for part in problem.batches(found.members, space.count)])
@@ -95,7 +94,8 @@ def _improve(problem: Problem, space: Space, start: Indices, top: int) -> Rankin
     return found
 
 
-def _unprunable_core_s(problem: Problem, space: Space) -> float:
+def least_core_s(problem: Problem, space: Space) -> float:
+    """The time on one core of the work that no bound can skip. It is known at once."""
     _, groups, channels, dimensions = problem.vectors.shape
     targets = problem.targets.shape[1]
     if suits_gram_walk(problem, space):
@@ -107,14 +107,14 @@ def _unprunable_core_s(problem: Problem, space: Space) -> float:
 def _estimate_core_s(problem: Problem, space: Space, sampled: Indices, ceiling: float) -> float:
     """Count each stage's steps, and scale them by the share of random subsets that the bounds let through to it."""
     if not suits_gram_walk(problem, space):
-        return _unprunable_core_s(problem, space)
+        return least_core_s(problem, space)
     dimensions, triples = problem.vectors.shape[-1], -(-problem.targets.shape[1] // 3)
     after_i, after_j = (_share_within(problem, sampled, left, ceiling) for left in (2, 1))
     tied = max(float(np.mean(problem.losses(list(sampled.T)) <= ceiling)) - 2 / len(sampled), 0.0)
     each_j = after_i * (2 * dimensions * _PER_PRODUCT_S + triples * _PER_LOOP_S) + after_j * triples * 8 * _PER_LOOP_S
     each_k = after_j * (3 * triples + dimensions / 32) * _PER_SUBSET_S + tied * triples * 60 * _PER_LOOP_S
     return float(
-        _unprunable_core_s(problem, space)
+        least_core_s(problem, space)
         + space.prefix_count(space.count - 1) * each_j
         + space.prefix_count(space.count) * each_k
     )

@@ -146,7 +146,7 @@ class Rig:
         return np.asarray(error(weights.reshape(-1, *weights.shape[2:]))[0].reshape(len(sets), -1).mean(axis=1))
 
     def score(self, filters: Array) -> Score:
-        """Colour errors with a correction for each light. A channel that gets no light has no weight."""
+        """Colour errors with a correction for each light. If a channel gets no light, a matrix leaves it out."""
         weights = self._weights(filters)
         live = (weights.sum(axis=-1) > 1e-12 * np.abs(weights).sum(axis=-1)).all(axis=0)
         if not live.any():
@@ -154,10 +154,8 @@ class Rig:
             black = Correction("linear", np.zeros((live.size, 3)))
             errors = delta_e(np.zeros(3), lab.mT, self.formula)
             return Score(errors, errors, (black,) * len(lab))
-        rng = np.random.default_rng(0)
-        found = score(
-            weights[:, live], self.scene, correction=self.correction, formula=self.formula, noise=self._noise, rng=rng
-        )
+        rng, method = np.random.default_rng(0), self.correction if live.all() else "linear"
+        found = score(weights[:, live], self.scene, correction=method, formula=self.formula, noise=self._noise, rng=rng)
         if live.all():
             return found
         spread = np.eye(live.size)[:, live]

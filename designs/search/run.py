@@ -11,9 +11,12 @@ import numpy as np
 from designs.search.plan import Plan, suits_gram_walk
 from designs.search.problem import Indices, Ranking
 from designs.search.space import Space
+from designs.spectra import Array
 
 _REPORT_EVERY_S = 0.1
 _MOST_TASKS = 20_000
+_WORKERS_BYTES = 600_000_000
+"""With hundreds of thousands of candidates, this limits how many cores are used."""
 
 
 def usable_cores() -> int:
@@ -57,13 +60,15 @@ def divide(space: Space, width: int) -> tuple[Indices, list[float]]:
 
 
 def _walk(plan: Plan, report: Callable[[float], None], workers: int) -> Indices:
-    """Every worker's best subsets, as indices into the plan's problem."""
+    """The best subsets, as indices into the plan's problem."""
     from designs.search import block_walk, gram_walk
-    from designs.search.heap import CEILING, STOP, heap_members, new_heap
+    from designs.search.heap import CEILING, STOP, best_members, new_heap
 
     problem, count = plan.problem, plan.space.count
     if suits_gram_walk(problem, plan.space):
         first_level = gram_walk.arrange(problem)
+        own_bytes = 8 * (len(problem) * 3 * gram_walk.BATCH + (first_level.size * (count - 2) if count > 3 else 0))
+        workers = max(1, min(workers, _WORKERS_BYTES // own_bytes))
         walks = [partial(gram_walk.walk, gram_walk.new_workspace(problem, first_level, count)) for _ in range(workers)]
     else:
         walks = [partial(block_walk.walk, block_walk.new_workspace(problem, count)) for _ in range(workers)]
@@ -72,7 +77,7 @@ def _walk(plan: Plan, report: Callable[[float], None], workers: int) -> Indices:
     lock, done, shared = threading.Lock(), [0.0] * workers, np.zeros(2)
     shared[CEILING] = plan.ceiling
 
-    def work(worker: int) -> Indices:
+    def work(worker: int) -> Array:
         # The spare room keeps `members`, which is written all the time, off other workers' cache lines.
         heap, members = new_heap(plan.top, count), np.zeros(count + 32, dtype=np.int64)[16:-16]
         while not shared[STOP]:
@@ -82,7 +87,7 @@ def _walk(plan: Plan, report: Callable[[float], None], workers: int) -> Indices:
                 break
             walks[worker](task[0], members, plan.labels, heap, shared)
             done[worker] += task[1]
-        return heap_members(heap)
+        return heap
 
     # An empty walk loads or compiles the kernel here in the main thread, where Ctrl-C can reach it.
     nothing = np.zeros_like(tasks[0])
@@ -101,4 +106,4 @@ def _walk(plan: Plan, report: Callable[[float], None], workers: int) -> Indices:
             shared[STOP] = 1
     place = np.zeros(plan.labels.max() + 1, dtype=np.int64)
     place[plan.labels] = np.arange(len(plan.labels))
-    return np.sort(place[np.vstack(found)], axis=1)
+    return np.sort(place[best_members(found, plan.top)], axis=1)

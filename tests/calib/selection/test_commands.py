@@ -31,6 +31,11 @@ def test_measured_noise_can_advise_against_any_filter(cli, gels_csv, tmp_path):
     assert cli(*command).status == 2
 
 
+def test_a_winner_by_vora_that_loses_in_noise_is_pointed_out(cli):
+    command = ["select", "--catalogue", "lee", "--count", 1, "--camera", "nikon-5100", "--merit", "vora", "--top", 1]
+    assert "no lower a ΔE than the bare camera" in cli(*command, "--budget-e", 500).out
+
+
 def test_match_reads_a_saved_design_or_curves(cli, gels_csv, tmp_path):
     saved, curves, matched = tmp_path / "design", tmp_path / "curves.csv", tmp_path / "matched.json"
     best = cli("select", "--catalogue", gels_csv, "--count", 3, "--save", saved, "--out", curves, "--json").json["best"]

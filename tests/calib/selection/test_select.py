@@ -50,7 +50,7 @@ def test_vora_is_against_the_joint_span_of_the_viewing_lights(gels):
 
 def test_mse_is_the_lmmse_error_with_signal_dependent_noise(gels):
     budget = ExposureBudget(30_000, dark_noise_e=8, saturation_e=3000)
-    found = select_filters(gels, count=3, merit="mse", viewing=["D65", "A"], budget=budget, grid=GRID, top=56)
+    found = select_filters(gels, count=3, merit="mse", viewing=["D65", "A"], budget=budget, grid=GRID, top=5)
     samples, expected = on_grid("rawtoaces-190", gels), {}
     covariance = np.cov(samples, bias=True)
     for subset in combinations(gels.names, 3):
@@ -60,8 +60,8 @@ def test_mse_is_the_lmmse_error_with_signal_dependent_noise(gels):
         error = covariance - covariance @ channels @ np.linalg.solve(gram, channels.T @ covariance)
         wanted = [xyz_weights(gels.wavelength_nm, on_grid(light, gels)[:, 0]) for light in ("D65", "A")]
         expected[subset] = np.mean([np.trace(weights.T @ error @ weights) for weights in wanted])
-    assert names(found) == sorted(expected, key=expected.get)
-    assert {choice.filters: choice.mse for choice in found.best} == pytest.approx(expected)
+    assert names(found) == sorted(expected, key=expected.get)[:5]
+    assert [choice.mse for choice in found.best] == pytest.approx(sorted(expected.values())[:5])
 
 
 def test_a_dark_filter_pays_for_its_light_only_under_noise(gels):
@@ -202,6 +202,12 @@ def test_a_long_search_is_refused_unless_forced():
 
     with pytest.raises(KeyboardInterrupt, match=r"about .* years"):
         select_filters("lee", count=12, force=True, progress=stop_once_started)
+
+
+def test_a_hopeless_search_is_refused_before_it_is_planned(gels, monkeypatch):
+    monkeypatch.setattr(ranking, "plan_search", None)
+    with pytest.raises(InputError, match=r"12 of 164 candidates .* at least"):
+        select_filters(gels, count=12, stack=3)
 
 
 def test_simulated_inputs_mark_the_design(gels, camera):

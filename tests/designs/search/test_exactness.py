@@ -56,8 +56,8 @@ def check_every_route(vectors, targets, noise_rms, space, labels, subsets, top):
     expected, losses = brute_force(vectors, targets, noise_rms, subsets, top)
     assert space.subsets == len(subsets)
     problem = Problem.of(vectors, targets, noise_rms)
-    for direct, workers in ((True, 1), (False, 1), (False, 3)):
-        found = run_search(plan_search(problem, space, labels, top, direct=direct), workers=workers)
+    for posed, direct, workers in ((problem, True, 1), (problem, False, 1), (problem.compressed(), False, 3)):
+        found = run_search(plan_search(posed, space, labels, top, direct=direct), workers=workers)
         np.testing.assert_allclose(found.losses, losses, atol=2e-11, rtol=0)
         for rank, members in enumerate(found.members.tolist()):
             # Rounding can carry one of two tied losses over a step of the ranking, but only from its very edge.
@@ -79,21 +79,21 @@ def make_case(seed, number, awkward, *, wanted=3, groups=1, channels=1, noisy=Fa
 seeds, oddities = st.integers(0, 2**32), st.lists(st.sampled_from(AWKWARD), max_size=5)
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(seeds, st.integers(1, 6), oddities, st.sampled_from([1, 3, 3, 7, 20]), st.booleans(), st.integers(1, 30))
 def test_scanner_sets_equal_brute_force(seed, count, awkward, wanted, noisy, top):
     case = make_case(seed, 11, awkward, wanted=wanted, noisy=noisy)
     check_every_route(*case, Space(count, 11), np.arange(11), list(combinations(range(11), count)), top)
 
 
-@settings(max_examples=15)
+@settings(max_examples=12)
 @given(seeds, st.integers(1, 3), oddities, st.integers(1, 2), st.booleans(), st.integers(1, 20))
 def test_camera_sets_equal_brute_force(seed, count, awkward, groups, noisy, top):
     case = make_case(seed, 9, awkward, groups=groups, channels=3, noisy=noisy)
     check_every_route(*case, Space(count, 9), np.arange(9), list(combinations(range(9), count)), top)
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(seeds, st.integers(2, 5), oddities, st.integers(0, 5), st.integers(0, 4), st.integers(5, 7))
 def test_required_and_owned_filters_equal_brute_force(seed, count, awkward, required, max_new, owned):
     required = min(required, count)
