@@ -54,7 +54,7 @@ class Papers:
         self.canon = data / "cameras/Canon_40D.csv"
 
     def camera(self, method: str | None = None, camera: Path | None = None, **options: Any) -> Evaluation:
-        options = {"reflectances": self.samples, "illuminants": self.lights, "grid": GRID} | options
+        options = {"reflectances": self.samples, "illuminants": self.lights, "grid": GRID, **options}
         if method is None:
             return evaluate(camera or self.canon, **options)
         return design_prefilter(camera or self.canon, method=method, **options)

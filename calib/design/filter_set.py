@@ -24,7 +24,7 @@ from designs.corrections.fit import term_count
 from designs.filtersets.gaussian import Gaussian
 from designs.filtersets.scanner import EFFECTIVE_METHODS, MAX_FILTERS, Scanner, SetSolution
 from designs.merit.scoring import split_folds
-from designs.merit.subspace import exposure_factor
+from designs.merit.subspace import exposure_factor, orthonormal_basis
 from designs.noise.budget import ExposureBudget
 from designs.resampling import Grid
 from designs.spectra import Array, Spectra
@@ -40,7 +40,7 @@ class SetDesign:
         design: The physical transmittances with their corrections; None for `optimal`, which cannot be made.
         vora: ν against the joint span of the observer under all the viewing lights.
         mse: Of the LMMSE estimate (Vrhel and Trussell's equation 4), at a signal power of 1.
-        effective_channels: How many of the filters are in use.
+        effective_channels: How many of the filters are independent and not zero.
         delta_e: With the noise of `snr_db` if that is given, and otherwise with none.
         pixel_delta_e: Of single pixels with their noise, if there is an exposure budget.
         cross_validated: As `delta_e`, of samples that took no part in the design, if asked for.
@@ -123,8 +123,8 @@ def design_set(
     warn_if_unconverged(result.converged)
     if result.effective_channels < channels:
         warnings.warn(
-            f"Only {result.effective_channels} of the {channels} channels are of use with these lights, samples and "
-            "noise; the others are written as zeros.",
+            f"Only {result.effective_channels} of the {channels} channels are of use with this sensor, these lights "
+            "and this noise; the others are zero or repeat them.",
             CalibWarning,
             stacklevel=2,
         )
@@ -264,7 +264,7 @@ class _Job:
             design=design,
             vora=vora,
             mse=scanner.mse(solution),
-            effective_channels=used,
+            effective_channels=orthonormal_basis(solution.effective).shape[1],
             delta_e=summarise(at_snr.pixel_errors, formula),
             pixel_delta_e=None if budget is None else summarise(physical.pixel_errors, formula),
             cross_validated=None if held_out is None else summarise(held_out, formula),

@@ -30,6 +30,7 @@ _QUANTITIES: dict[str, Quantity] = {
     "channels": "unknown",
 }
 _UNSEEN_SHARE = 0.03
+_SURELY_NOT_A_FRACTION = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +143,8 @@ def _check(role: str, spectra: Spectra) -> None:
     if role == "camera" and len(spectra) > MAX_CHANNELS:
         raise InputError(f"{spectra.label} holds {len(spectra)} channels; pick at most {MAX_CHANNELS} with FILE#NAME.")
     peaks = spectra.values.max(axis=0)
+    if expected in ("reflectance", "transmittance") and np.median(peaks) > _SURELY_NOT_A_FRACTION:
+        raise InputError(f"{spectra.label} reaches {peaks.max():g}, but a {expected} is a fraction: 20% is 0.2.")
     if expected == "reflectance":
         if not peaks.max() > 0:
             raise InputError(f"{spectra.label}: every reflectance is zero within the working grid.")

@@ -28,6 +28,8 @@ DEFAULT_FLOORS = (0.8, 0.6, 0.4, 0.2, 0.1, 0.05)
 _WORTHWHILE_GAIN = 0.01
 """A filter must cut the noisy error by this share: its two surfaces alone reflect enough light to undo less."""
 _DARK_EXPOSURE_FACTOR = 16.0
+_RISKY = 1.2
+"""Uncertainty costs the bare camera something too, so only an excess beyond this ratio is the filter's doing."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -82,8 +84,6 @@ def design_prefilter(
     """
     if not robust and not (camera_uncertainty is None and shift_nm is None and ripple is None):
         raise InputError("--camera-uncertainty, --shift-nm and --ripple describe a robust design; add --robust.")
-    if robust and method != "perceptual":
-        raise InputError(f"--robust minimises expected ΔE, so it needs --method perceptual, not {method}.")
     sources = {"camera": camera, "reflectances": reflectances, "illuminants": illuminants, "target light": target_light}
     inputs, uncertainty = gather(sources, grid), None
     if camera_uncertainty is not None:
@@ -97,6 +97,19 @@ def design_prefilter(
         warnings.warn(
             f"This filter needs {result.exposure_factor:.0f} times the exposure. For a brighter one, set "
             "--min-transmittance; `calib design sweep` shows what that costs.",
+            CalibWarning,
+            stacklevel=2,
+        )
+    bare = result.unfiltered
+    if (
+        bare is not None
+        and not result.no_filter_is_better
+        and result.expected_delta_e > _RISKY * bare.mean
+        and correction == "linear"
+    ):
+        warnings.warn(
+            f"With uncertain curves and fabrication this filter may be worse than none: expect a mean ΔE of "
+            f"{result.expected_delta_e:.2f}, against {bare.mean:.2f} bare. Use --robust, or tighter limits.",
             CalibWarning,
             stacklevel=2,
         )
@@ -137,8 +150,6 @@ def sweep_prefilter(
     progress: Progress = silent,
 ) -> PrefilterSweep:
     """Design a prefilter for each least transmittance in `floors`. Other arguments are those of `design_prefilter`."""
-    if robust and method != "perceptual":
-        raise InputError(f"--robust minimises expected ΔE, so it needs --method perceptual, not {method}.")
     inputs = gather({"camera": camera, "reflectances": reflectances, "illuminants": illuminants}, grid)
     assessor = Assessor(inputs, "linear", as_formula(formula), budget, seed)
     designer = _Designer(assessor, method, basis, Fabrication() if robust else None, None)
@@ -190,6 +201,10 @@ class _Designer:
     basis: str | None
     process: Fabrication | None
     uncertainty: Array | None
+
+    def __post_init__(self) -> None:
+        if self.process is not None and self.method != "perceptual":
+            raise InputError(f"--robust minimises expected ΔE, so it needs --method perceptual, not {self.method}.")
 
     @property
     def conditions(self) -> Conditions:

@@ -82,10 +82,10 @@ def test_two_shots_beat_one(camera, smooth):
 
 
 def test_cross_validation_exposes_a_filter_fitted_to_few_samples(camera):
-    options = {"reflectances": "colorchecker", "method": "data", "min_transmittance": 0.1, "grid": NM}
+    options = {"reflectances": "colorchecker", "min_transmittance": 0.2, "grid": NM[::2]}
     with pytest.warns(CalibWarning, match="only 24 samples"):
         design_prefilter(camera, **options)
-    result = design_prefilter(camera, cross_validate=3, **options)
+    result = design_prefilter(camera, cross_validate=2, **options)
     assert result.cross_validated.mean > 1.5 * result.delta_e.mean
 
 
@@ -168,6 +168,16 @@ def test_a_grid_that_cuts_off_the_eye_or_the_camera_is_warned_of():
     with pytest.warns(CalibWarning) as caught:
         evaluate("nikon-5100", grid="450:650:10")
     assert [" eye" in str(warning.message) for warning in caught] == [True, False]
+
+
+def test_a_filter_that_may_do_harm_is_warned_of(camera):
+    with pytest.warns(CalibWarning, match="may be worse than none"):
+        design_prefilter(camera, method="luther", grid=NM[::2])
+
+
+def test_percentages_are_not_taken_for_fractions(camera):
+    with pytest.raises(InputError, match="is a fraction"):
+        evaluate(camera, filter=Spectra(NM, NM / 10, ("percent",)))
 
 
 def test_simulated_curves_mark_the_design(camera):
