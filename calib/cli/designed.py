@@ -82,7 +82,8 @@ def show_prefilter(result: "PrefilterDesign", *, as_json: bool) -> None:
     show_evaluation(result, as_json=as_json)
     if as_json or result.no_filter_is_better:
         return
-    print(f"With uncertain curves and an imperfectly made filter, expect a mean ΔE of {result.expected_delta_e:.3f}.")
+    expected = f"{result.expected_delta_e:.3f}{'' if result.pixel_delta_e is None else ' per pixel'}"
+    print(f"With uncertain curves and an imperfectly made filter, expect a mean ΔE of {expected}.")
     designed = (result.pixel_delta_e or result.delta_e).mean
     if not result.design.limits["robust"] and result.expected_delta_e > _FRAGILE * designed:
         print("This design is fragile: --robust gives up some of the designed accuracy to keep more of it.")

@@ -23,7 +23,7 @@ from designs.resampling import Grid
 from designs.spectra import Array, Spectra
 
 IGNORANCE = ("maximum-ignorance", "positive-ignorance")
-_FEW_SAMPLES_PER_TERM = 3
+_FEW_SAMPLES_PER_TERM = 4
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
