@@ -15,7 +15,8 @@ from calib.formats.load import SpectraLike, load_each, load_spectra
 from calib.progress import Progress, silent
 from calib.selection.candidates import Candidates, check_ranges, list_candidates
 from calib.selection.catalogue import Names, join_catalogues, usable_filters
-from calib.selection.setting import Setting, signal_outside, warn_of_signal_outside
+from calib.selection.cautions import signal_outside, warn_of_signal_outside
+from calib.selection.setting import Setting
 from designs.colorimetry import DeltaE, band_widths
 from designs.resampling import Grid, covered_range, resample, working_grid
 from designs.search.problem import Problem, Ranking

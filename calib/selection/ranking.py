@@ -42,7 +42,7 @@ def duration_in_words(seconds: float) -> str:
 
 def default_shortlist(rig: Rig) -> int:
     """As many sets as can be scored by ΔE in a few seconds."""
-    return int(np.clip(_SHORTLIST_COLOURS // rig.colours_per_set, 500, 10_000))
+    return int(np.clip(_SHORTLIST_COLOURS // rig.colours_per_set, 200, 10_000))
 
 
 def _problem(rig: Rig, merit: Merit, curves: Array, shots: int) -> Problem:

@@ -1,6 +1,5 @@
 """The best set of filters in a catalogue."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import cast, get_args
 
@@ -8,25 +7,29 @@ import numpy as np
 
 from calib.data.builtin import DEFAULT_REFLECTANCES
 from calib.design.inputs import DEFAULT_LIGHT, Sources, gather
-from calib.errors import CalibWarning, InputError
+from calib.errors import InputError
 from calib.formats.design_file import InputRecord, SavedDesign
 from calib.formats.load import SpectraLike, load_each, load_spectra
 from calib.progress import Progress, silent
 from calib.selection.candidates import OPEN, Candidates, check_ranges, list_candidates
 from calib.selection.catalogue import Names, find_filters, find_stacks, join_catalogues, usable_filters
+from calib.selection.cautions import (
+    signal_outside,
+    warn_of_dark_slots,
+    warn_of_far_red,
+    warn_of_signal_outside,
+    warn_of_wide_span,
+)
 from calib.selection.ranking import Merit, best_subsets, by_colour_error, default_shortlist
-from calib.selection.setting import FilterChoice, Setting, mean_error, signal_outside, warn_of_signal_outside
+from calib.selection.setting import FilterChoice, Setting, mean_error
 from designs.colorimetry import as_formula
 from designs.noise.budget import ExposureBudget
 from designs.resampling import Grid, resample, working_grid
 from designs.search.problem import Indices
-from designs.spectra import Array
 
 DEFAULT_BUDGET_E = 100_000.0
 """What the merit `mse` assumes, with shot noise alone, when no budget is stated."""
-_DARK_THROUGHPUT = 0.005
 _NOISE_FINALISTS = 20
-_FAR_RED_NM = 730.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +138,11 @@ def select_filters(
         signal_share=setting.rig.signal_share,
     )
     outside = None
-    if device is not None:
+    if chosen_merit == "vora":
+        warn_of_wide_span(setting.rig.colour_space.shape[1], count)
+    if device is None:
+        warn_of_far_red(wavelength_nm)
+    else:
         outside = signal_outside(device, lights if is_camera else [], wavelength_nm)
         warn_of_signal_outside(outside, device, catalogues, wavelength_nm)
 
@@ -144,9 +151,7 @@ def select_filters(
     candidates, members = best_subsets(setting.rig, candidates, chosen_merit, searched, force=force, progress=progress)
     members, best = _rank(setting, candidates, members, chosen_merit, top, progress)
     unfiltered = _unfiltered(setting, count, chosen_merit) if is_camera else None
-    _warn_of_dark_slots(best[0], chosen_merit, budget)
-    if device is None:
-        _warn_of_far_red(wavelength_nm)
+    warn_of_dark_slots(best[0], ignores_noise=chosen_merit == "vora" or budget is None)
 
     limits: dict[str, str | float | int | bool | None] = {
         "count": count,
@@ -222,28 +227,3 @@ def _unfiltered(setting: Setting, count: int, merit: Merit) -> FilterChoice:
     shots = [1] if setting.rig.budget is None else sorted({1, count})
     clear = np.ones((count, setting.sensor.wavelength_nm.size))
     return min((setting.assess([OPEN] * n, clear[:n]) for n in shots), key=lambda choice: _cost(choice, merit))
-
-
-def _warn_of_dark_slots(best: FilterChoice, merit: Merit, budget: ExposureBudget | None) -> None:
-    throughput, name = min(zip(best.throughput, best.filters, strict=True))
-    if throughput <= 0:
-        message = f"{name} passes no light that the device can see, so it adds nothing. A lower --count does as well."
-    elif throughput < _DARK_THROUGHPUT and (merit == "vora" or budget is None):
-        message = (
-            f"The best set's {name} passes only {100 * throughput:.2g}% of the signal, and this ranking ignores noise. "
-            "Catalogue curves are also least certain where they are dark. Try --min-throughput or --merit mse."
-        )
-    else:
-        return
-    warnings.warn(message, CalibWarning, stacklevel=3)
-
-
-def _warn_of_far_red(wavelength_nm: Array) -> None:
-    if wavelength_nm[-1] > _FAR_RED_NM:
-        warnings.warn(
-            f"With no --sensor, the scanner is taken to respond evenly up to {wavelength_nm[-1]:g} nm, where nearly "
-            "all gels are clear and the eye is blind. If yours blocks infrared, give its --sensor, or --grid "
-            f"{max(wavelength_nm[0], 405):g}:695:5.",
-            CalibWarning,
-            stacklevel=3,
-        )

@@ -1,6 +1,5 @@
 """The device, lights and samples that filters are chosen for."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,17 +7,13 @@ import numpy as np
 
 from calib.design.evaluate import stored_corrections
 from calib.design.inputs import Inputs
-from calib.errors import CalibWarning, InputError
+from calib.errors import InputError
 from calib.formats.design_file import InputRecord, SavedDesign
 from designs.colorimetry import DeltaE, Formula, summarise
 from designs.merit.subspace import exposure_factor
 from designs.noise.budget import ExposureBudget
-from designs.resampling import covered_range
 from designs.search.rig import Rig
 from designs.spectra import Array, Spectra
-
-_OUTSIDE_WARNING = 0.002
-"""A gel that passes a tenth of the visible signal and all of the rest is then wrong by 2%."""
 
 
 @dataclass(frozen=True)
@@ -140,37 +135,3 @@ class Setting:
             exposure_factor=choice.exposure_factor,
             simulated=any(part.simulated for part in (filters, self.sensor, self.lights, self.reflectances)),
         )
-
-
-def signal_outside(device: Spectra, lights: Sequence[Spectra], wavelength_nm: Array) -> float:
-    """The largest share of any channel's signal from white, under any light, that lies beyond the working grid.
-
-    Beyond its own data a light is taken to stay at its last value: CIE tables stop at 780 nm, but daylight does not.
-    """
-    low, high = covered_range(device)
-    every_nm = np.concatenate([wavelength_nm, *(source.wavelength_nm for source in (device, *lights))])
-    every_nm = np.unique(every_nm[(every_nm >= low) & (every_nm <= high)])
-
-    def read(source: Spectra) -> Array:
-        return np.column_stack([np.interp(every_nm, source.wavelength_nm, np.nan_to_num(c)) for c in source.values.T])
-
-    power = np.hstack([read(light) for light in lights]) if lights else np.ones((every_nm.size, 1))
-    signal = read(device)[:, :, None] * power[:, None, :]
-    inside = (every_nm >= wavelength_nm[0]) & (every_nm <= wavelength_nm[-1])
-    within = np.trapezoid(signal[inside], every_nm[inside], axis=0)
-    beyond = np.maximum(np.trapezoid(signal, every_nm, axis=0) - within, 0.0)
-    return float(np.max(beyond / np.maximum(within + beyond, np.finfo(np.float64).tiny)))
-
-
-def warn_of_signal_outside(share: float, device: Spectra, catalogues: Sequence[Spectra], wavelength_nm: Array) -> None:
-    if share < _OUTSIDE_WARNING:
-        return
-    lows, highs = zip(*map(covered_range, catalogues), strict=True)
-    warnings.warn(
-        f"{share:.1%} of the signal of {device.label}{' (in one channel)' * (len(device) > 1)} comes from outside the "
-        f"working range, {wavelength_nm[0]:g}-{wavelength_nm[-1]:g} nm; the catalogue covers {max(lows):g}-"
-        f"{min(highs):g} nm. The ranking ignores that signal, but gels pass infrared, so behind a dark gel it weighs "
-        "several times as much. Block infrared and ultraviolet, or give data and a --grid that cover it.",
-        CalibWarning,
-        stacklevel=2,
-    )

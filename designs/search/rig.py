@@ -65,7 +65,7 @@ class Rig:
         return np.asarray((signal / signal.sum(axis=1, keepdims=True)).mean(axis=0))
 
     @cached_property
-    def _colour_space(self) -> Array:
+    def colour_space(self) -> Array:
         """What ν is measured against: the observer for a camera, and its span under all lights for a scanner."""
         matching = observer(self.wavelength_nm) * inner_product_weights(self.wavelength_nm)
         if self.is_camera:
@@ -77,10 +77,10 @@ class Rig:
 
     def vora_problem(self, filters: Array) -> Problem:
         """Its loss is 1 − ν (Vora and Trussell 1997)."""
-        return Problem.of(self._channels(filters)[:, None], self._colour_space.T[None])
+        return Problem.of(self._channels(filters)[:, None], self.colour_space.T[None])
 
     def vora(self, filters: Array) -> float:
-        return vora_value(np.vstack(list(self._channels(_peaking_at_one(filters)))).T, self._colour_space)
+        return vora_value(np.vstack(list(self._channels(_peaking_at_one(filters)))).T, self.colour_space)
 
     def _shots(self, filters: Array, shots: int) -> Array:
         """Shape (..., filters, captures, C, N): weights that give responses, in electrons when there is a budget."""

@@ -38,7 +38,8 @@ def test_the_best_triple_of_stacked_wrattens_is_found_among_all(shared):
 
 def test_vora_is_against_the_joint_span_of_the_viewing_lights(gels):
     sensor = replace(gels, values=np.linspace(0.3, 1, 31), names=("h",), quantity="sensitivity")
-    found = select_filters(gels, count=4, sensor=sensor, viewing=["D65", "A"], grid=GRID, top=70)
+    with pytest.warns(CalibWarning, match="span 6 dimensions"):
+        found = select_filters(gels, count=4, sensor=sensor, viewing=["D65", "A"], grid=GRID, top=70)
     target = np.linalg.qr(np.hstack([on_grid(light, gels) * observer(gels.wavelength_nm) for light in ("D65", "A")]))[0]
     expected = {
         subset: np.sum((np.linalg.qr(gels.pick(subset).values * sensor.values)[0].T @ target) ** 2) / 6
