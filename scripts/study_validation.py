@@ -23,6 +23,8 @@ from calib.bench.file import OPEN, load_bench
 from calib.bench.simulation import build_simulator
 from calib.bench.template import BenchTemplate
 from calib.demo.plans import SCANNER_BUDGET_E, plan_prefilter, plan_triple
+from calib.procedures.light import light_from
+from calib.procedures.record import Record
 from calib.progress import silent
 from calib.session.codec import decode
 from calib.session.store import read_session
@@ -83,6 +85,8 @@ def run_session(seed: int, cameras: Sequence[str], catalogue: str) -> Outcome:
         optics = build_simulator(load_bench(bench)).optics
         with read_session(session) as opened:
             frozen = decode(Frozen, opened.results("correction")[-1].data)
+            record = Record.of(opened, opened.runs()[-1])
+            light = light_from(record, record.select("light")).spectrum
         injected = [FAULTS[seed % len(FAULTS)], *(["ir-leak"] if kind == "scanner" else [])]
         faults = {fault: (result.causes, result.verdict) for fault in injected for result in [validate(fault)]}
 
@@ -91,7 +95,13 @@ def run_session(seed: int, cameras: Sequence[str], catalogue: str) -> Outcome:
     rms = float(np.sqrt(np.mean((sensitivity.curves.values - truth / truth.max()) ** 2, axis=0)).max())
     in_passband = float(inside[truth > 0.05].mean())
     return Outcome(
-        kind, good.verdict, _covered(good, optics, design, frozen), float(inside.mean()), in_passband, rms, faults
+        kind,
+        good.verdict,
+        _covered(good, optics, design, frozen, light),
+        float(inside.mean()),
+        in_passband,
+        rms,
+        faults,
     )
 
 
@@ -103,12 +113,17 @@ def true_sensitivity(optics: Optics, wavelength_nm: Array) -> Array:
     return np.asarray(curves * optics.sensor.gain_dn_per_e * shading.mean())
 
 
-def _covered(result: calib.Validation, optics: Optics, design: calib.SavedDesign, frozen: Frozen) -> dict[str, bool]:
+def _covered(
+    result: calib.Validation, optics: Optics, design: calib.SavedDesign, frozen: Frozen, light: calib.Spectra
+) -> dict[str, bool]:
     lamp = optics.sources[WORKING_LIGHT]
     viewing = lamp
     if design.mode == "scanner":
         daylight = calib.load_spectra("D65")
         viewing = np.interp(AXIS_NM, daylight.wavelength_nm, daylight.values[:, 0])
+        light = calib.Spectra(AXIS_NM, viewing, daylight.names)
+    # The correction's output is referred to the white that the lab knows, and the truth to the true one.
+    known_white = observer(light.wavelength_nm).T @ light.values[:, 0]
     weights = observer(AXIS_NM) * viewing[:, None]
     weights /= weights[:, 1].sum()
     true_lab = xyz_to_lab(optics.patches.T @ weights, weights.sum(axis=0))
@@ -116,7 +131,7 @@ def _covered(result: calib.Validation, optics: Optics, design: calib.SavedDesign
     def error(filters: Sequence[Array], *, bare: bool = False) -> float:
         channels = np.hstack([optics.sensor.sensitivity * (lamp * curve)[:, None] for curve in filters])
         xyz = (frozen.bare if bare else frozen.designed).apply(optics.patches.T @ channels / channels.sum(axis=0))
-        return float(np.linalg.norm(xyz_to_lab(xyz, weights.sum(axis=0)) - true_lab, axis=1).mean())
+        return float(np.linalg.norm(xyz_to_lab(xyz, known_white / known_white[1]) - true_lab, axis=1).mean())
 
     assert result.fabricated is not None
     assert result.no_filter is not None

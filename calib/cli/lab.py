@@ -122,6 +122,21 @@ def _print_validation(result: "Validation") -> None:
         for key, gap in result.gaps.items()
     ]
     print_table("Gaps", ("Mean error", "Difference", "95% interval", "Beyond uncertainty?"), gaps)
+    checks = [
+        (
+            check.name,
+            "another filter"
+            if check.is_another_filter
+            else f"{check.shift_nm:+.1f} ± {1.96 * check.shift_uncertainty_nm:.1f}",
+            f"{check.level:.1%}",
+            f"{check.max_deviation:+.3f} at {check.at_nm:g} nm",
+        )
+        for check in result.filter_checks
+    ]
+    if checks:
+        print_table(
+            "Filters against their design", ("Filter", "Shift (nm, 95%)", "Height", "Largest deviation"), checks
+        )
     pixels = [
         (label, "-" if predicted is None else f"{predicted.mean:.2f}", f"{measured.mean:.2f}")
         for label, (predicted, measured) in pixel_rows(result).items()

@@ -1,5 +1,6 @@
 """Capturing a chart through a filter."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +9,7 @@ from calib.bench.file import OPEN, BenchFile
 from calib.charts.definition import Chart, load_chart
 from calib.charts.locate import locate_chart
 from calib.charts.location import ChartLocation
-from calib.errors import InputError
+from calib.errors import CalibWarning, InputError, MeasurementError
 from calib.procedures.files import images, role_of
 from calib.procedures.procedure import Files, Procedure, Supplied
 from calib.procedures.record import Record
@@ -18,13 +19,14 @@ from calib.procedures.steps import Block, Scene, Step, meter, require_count
 from calib.progress import Progress, silent
 from calib.session.codec import decode
 from calib.session.store import read_session
+from calib.session.tables import Reading
 
 LOCATE = "Find the chart"
 _ORDER = {"flat": 0.0, "chart": 1.0, "flat-after": 2.0, "dark": 3.0}
 
 
 def locate_block() -> Block:
-    """One frame with no filter, whose location then serves all shots."""
+    """One frame with no filter, which shows early on whether the chart can be found."""
     return Block(
         LOCATE, [meter(Scene("white"), "locate", 0.5), Step("frame", "locate", Scene("chart"), OPEN, "locate")]
     )
@@ -52,13 +54,31 @@ def shot_files(sources: Sequence[Path], name: str) -> list[Supplied]:
 
 
 def find_chart(record: Record, name: str, chart: Chart, corners: str | None) -> ChartLocation:
-    """Where the chart lies for a shot: in the run's locating frame if it has one, else in the shot's first frame."""
-    subject = "" if record.select("locate") else name
-    if kept := [row for row in record.session.results("location", run_id=record.run.id) if row.subject == subject]:
-        return ChartLocation.from_json(kept[0].data)
-    reading = (record.select("locate") or record.select("chart", name))[0]
+    """Where the chart lies in a shot. It is found afresh, since making way for the white card may have moved it."""
+    own = record.select("chart", name)[0]
+    try:
+        return _located(record, own, chart, corners)
+    except MeasurementError:
+        unfiltered = [
+            reading for reading in record.select("locate") + record.select("chart", OPEN) if reading is not own
+        ]
+        if not unfiltered:
+            raise
+    location = _located(record, unfiltered[0], chart, corners)
+    warnings.warn(
+        f"The chart cannot be made out through {name!r}, so it is taken to lie where it did with no filter.",
+        CalibWarning,
+        stacklevel=1,
+    )
+    return location
+
+
+def _located(record: Record, reading: Reading, chart: Chart, corners: str | None) -> ChartLocation:
+    for row in record.session.results("location", run_id=record.run.id):
+        if row.reading_ids == [reading.id]:
+            return ChartLocation.from_json(row.data)
     location = locate_chart(record.frame(reading), chart, corners=corners)
-    record.session.add_result(record.run, "location", subject, location.to_json(), [reading])
+    record.session.add_result(record.run, "location", str(reading.id), location.to_json(), [reading])
     return location
 
 
@@ -83,9 +103,8 @@ class ChartProcedure:
 
     def locate_early(self, record: Record) -> None:
         """Fail on a chart that cannot be found before the long captures, not after them."""
-        record = Record.of(record.session, record.run)
-        if record.select("locate"):
-            find_chart(record, OPEN, self.chart, self.corners)
+        for reading in Record.of(record.session, record.run).select("locate"):
+            _located(record, reading, self.chart, self.corners)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """From a validation's readings to its figures and verdict."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from calib.validation.result import Patches, Performance, Validation
 from designs.corrections.fit import Correction
 from designs.spectra import Array, Spectra
 from designs.validation.checks import veiling
-from designs.validation.intervals import ErrorDraws, Gap
+from designs.validation.intervals import Gap
 from designs.validation.verdict import Evidence, decide, default_tolerance, diagnose
 
 _WORTH_A_NOTE = 0.15
@@ -30,8 +31,8 @@ class _Trial:
         self._model, self._readings, self._correction = model, readings, correction
         self.expected = model.predicted([reading.filter for reading in readings], as_made=True)
         self.found = model.measured(readings)
-        self.predicted: ErrorDraws = model.errors(self.expected, correction)
-        self.measured: ErrorDraws = model.errors(self.found, correction)
+        self.predicted = model.predicted_errors(self.expected, correction)
+        self.measured = model.measured_errors(self.found, correction)
 
     def performance(self, inputs: Inputs, deviations: Mapping[str, Array]) -> Performance:
         model, readings, noise = self._model, self._readings, inputs.noise
@@ -59,7 +60,7 @@ def analyse(request: Request, record: Record, inputs: Inputs, frozen: Frozen) ->
     shots = [readings[name] for name in request.shots]
     trial = _Trial(model, shots, frozen.refitted if request.refit else frozen.designed)
     performance = trial.performance(inputs, deviations)
-    designed = model.errors(model.predicted(request.shots, as_made=False), frozen.designed)
+    designed = model.predicted_errors(model.predicted(request.shots, as_made=False), frozen.designed)
     all_measured = bool(request.filters) and set(inputs.measured) == set(request.filters)
 
     gaps = {"fabrication": trial.predicted.gap_to(designed)} if all_measured else {}
@@ -78,6 +79,12 @@ def analyse(request: Request, record: Record, inputs: Inputs, frozen: Frozen) ->
     verdict, reason, next_steps = decide(
         performance.measured, performance.predicted, tolerance, findings, list(assumptions.values()), shots[0].frames
     )
+    refitted = model.measured_errors(trial.found, frozen.refitted).summary() if all_measured else None
+    if verdict == "fail" and refitted and refitted.mean < performance.measured.interval[0]:
+        next_steps.append(
+            f"A correction refitted to the filters as measured would give {refitted.mean:.2f} "
+            f"in place of {performance.measured.mean:.2f}."
+        )
     light = request.viewing or request.light
     return Validation(
         verdict=verdict,
@@ -91,18 +98,18 @@ def analyse(request: Request, record: Record, inputs: Inputs, frozen: Frozen) ->
         fabricated=performance.predicted if all_measured else None,
         predicted=performance.predicted,
         measured=performance.measured,
-        refitted=model.errors(trial.found, frozen.refitted).summary() if all_measured else None,
+        refitted=refitted,
         pixel_predicted=performance.pixel_predicted,
         pixel_measured=performance.pixel_measured,
         no_filter=no_filter,
         gaps=gaps,
         exposure_factor=_exposure_factor(shots, readings[OPEN]) if no_filter else None,
         filter_checks=tuple(checks),
-        chart=request.chart.name,
+        chart=Path(request.chart.name).name,
         light="the measured light" if light is None else light.names[0],
         light_assumed=request.light is not None,
         correction=(
-            f"{request.method}, fitted to {len(request.training)} reflectances ({request.training.label})"
+            f"{request.method}, fitted to {len(request.training)} reflectances ({Path(request.training.label).name})"
             + (f" for the filters as {'measured' if request.refit else 'designed'}" if request.filters else "")
         ),
         notes=(*assumptions, *_remarks(request, record, gaps, explained=bool(findings)), *inputs.notes),
@@ -121,7 +128,7 @@ def _assumptions(request: Request, record: Record, inputs: Inputs, shots: Sequen
         said = f"The light was assumed to be {request.light.names[0]}, not measured. The intervals do not cover this."
         found[said] = "Measure the light: `calib measure light`."
     if request.camera is not None:
-        said = f"The sensitivities were assumed from {request.camera.label}, not measured in this session."
+        said = f"The sensitivities were assumed from {Path(request.camera.label).name}, not measured in this session."
         found[said] = "Measure this camera: `calib measure sensitivity`."
     elif (then := _camera(record.session.readings(request.earlier_runs["sensitivity"]))) and (
         now := _camera(record.readings)
@@ -134,6 +141,9 @@ def _assumptions(request: Request, record: Record, inputs: Inputs, shots: Sequen
             found[f"The filter {name!r} was assumed to match its design."] = (
                 f"Measure it: `calib measure filter {name}`."
             )
+    if request.chart.reflectances.source == "colorchecker" and not record.simulated:
+        said = "The chart was assumed to have its nominal reflectances, from which every real one differs."
+        found[said] = "Measure your chart's patches, and name the file with --chart."
     for patch in {shot.reference_patch for shot in shots} - {None}:
         said = f"With no flats, the light was assumed even, and {patch!r} stood in for the white and is not scored."
         found[said] = "Add flats: frames of a plain white card in the chart's place."

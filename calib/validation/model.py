@@ -75,8 +75,11 @@ class Model:
     def lab(self, responses: Array, correction: Correction) -> Array:
         return xyz_to_lab(correction.apply(responses), self._white_xyz)
 
-    def errors(self, responses: Array, correction: Correction) -> ErrorDraws:
-        return ErrorDraws.of(self.lab(responses, correction), self._true_lab, self._formula)
+    def predicted_errors(self, responses: Array, correction: Correction) -> ErrorDraws:
+        return ErrorDraws.predicted(self.lab(responses, correction), self._true_lab, self._formula)
+
+    def measured_errors(self, responses: Array, correction: Correction) -> ErrorDraws:
+        return ErrorDraws.measured(self.lab(responses, correction), self._true_lab, self._formula)
 
     def pixel_errors(self, responses: Array, deviations: Sequence[Array], correction: Correction) -> DeltaE:
         """The error of single pixels, given each shot's deviations of shape (samples, all patches, channels)."""

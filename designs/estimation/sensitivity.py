@@ -1,6 +1,6 @@
 """Spectral sensitivity from responses to measured stimuli, by regularised nonnegative estimation.
 
-The regulariser is a Gaussian-process prior (Matérn 3/2; Rasmussen and Williams 2006, chapters 4 and 5) whose scale and
+The regulariser is a Gaussian-process prior (Matérn; Rasmussen and Williams 2006, chapters 4 and 5) whose scale and
 length maximise the evidence. It is defined every nanometre, so detail that the stimuli cannot resolve shows up as
 uncertainty, whether they are a monochromator's lines, narrow-band filters or LEDs.
 """
@@ -16,7 +16,8 @@ from designs.errors import MeasurementError
 from designs.spectra import Array
 
 LEAST_STIMULI = 6
-_LENGTHS_NM = (12.0, 20.0, 35.0, 60.0, 100.0)
+_LENGTHS_NM = (10.0, 15.0, 22.0, 33.0, 50.0, 75.0)
+_DENSE_NM = 7.5
 _VARIANCES = np.geomspace(1e-2, 1e1, 25)
 _ENVELOPE_FLOOR = 0.002
 _ENVELOPE_BLUR_NM = 6.0
@@ -72,9 +73,11 @@ def _posterior(
     distance_nm = np.abs(wavelength_nm[:, None] - wavelength_nm)
     whitened, data = weights / np.sqrt(noise), observed / np.sqrt(noise)
     best, prior = np.inf, np.empty(0)
-    for length_nm in _LENGTHS_NM:
-        reach = np.sqrt(3) * distance_nm / length_nm
-        kernel = (1 + reach) * np.exp(-reach) * np.outer(envelope, envelope)
+    # Sparse stimuli cannot see a camera's steep edges, and would favour a prior too smooth to allow for them.
+    dense = np.median(np.diff(np.sort(wavelength_nm[weights.argmax(axis=0)]))) <= _DENSE_NM
+    for length_nm in _LENGTHS_NM if dense else _LENGTHS_NM[:-1]:
+        reach = np.sqrt(5 if dense else 3) * distance_nm / length_nm
+        kernel = (1 + reach + (reach**2 / 3 if dense else 0)) * np.exp(-reach) * np.outer(envelope, envelope)
         strengths, directions = eigh(whitened.T @ kernel @ whitened)
         expected = 1 + np.outer(_VARIANCES, np.maximum(strengths, 0))
         cost = (np.log(expected) + (directions.T @ data) ** 2 / expected).sum(axis=1)

@@ -23,7 +23,7 @@ def test_intervals_cover_the_true_mean_even_when_noise_lengthens_every_differenc
     truth, reference, covered = rng.normal(0, 0.5, (24, 3)), np.zeros((1, 24, 3)), []
     for _ in range(150):
         draws = rng.normal(truth, noise) + noise * normal(rng, 24, 3)
-        low, high = ErrorDraws.of(draws, reference, "1976").summary().interval
+        low, high = ErrorDraws.measured(draws, reference, "1976").summary().interval
         covered.append(low <= np.linalg.norm(truth, axis=1).mean() <= high)
     assert 0.88 <= np.mean(covered) <= 0.99
 
