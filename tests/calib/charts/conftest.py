@@ -9,6 +9,8 @@ from calib.charts.definition import load_chart
 from drivers.frames.dng import write_dng
 from drivers.frames.frame import Frame
 
+cv2.setNumThreads(1)  # The test workers already fill every core.
+
 VIEW = ((80, 70), (310, 60), (320, 215), (70, 205))
 
 

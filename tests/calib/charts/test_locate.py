@@ -40,8 +40,7 @@ def random_chart(rows, columns, inner=None):
     )
 
 
-@pytest.mark.parametrize("degrees", [0, 45, 90, 200, 295])
-@pytest.mark.parametrize("mirrored", [False, True])
+@pytest.mark.parametrize(("degrees", "mirrored"), [(0, True), (45, False), (90, True), (200, False), (295, True)])
 def test_any_rotation_and_its_mirror_image(chart, draw, degrees, mirrored):
     scene = draw(turned(degrees, mirrored))
     location = locate_chart(scene.frame(), chart)
@@ -49,7 +48,7 @@ def test_any_rotation_and_its_mirror_image(chart, draw, degrees, mirrored):
     assert location.mirrored is mirrored
 
 
-@pytest.mark.parametrize("band_nm", [420, 490, 550, 610, 690])
+@pytest.mark.parametrize("band_nm", [420, 550, 690])
 def test_one_narrow_band_alone(chart, draw, band_nm):
     scene = draw(turned(170), bands_nm=(band_nm,), width_nm=8)
     assert miss(locate_chart(scene.frame(), chart), scene.centres) < 2

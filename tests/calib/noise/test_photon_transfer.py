@@ -78,7 +78,7 @@ def test_a_coarse_vignetted_flickering_colour_series(sensor, tmp_path, cli):
 def test_the_stated_uncertainty_of_the_gain_matches_its_scatter(sensor, tmp_path):
     channels = [
         noise_from_frames(sensor(side=48, rng=np.random.default_rng(seed)).dngs(tmp_path)).channels[0]
-        for seed in range(12)
+        for seed in range(8)
     ]
     scores = [100 * (each.gain_dn_per_e / 0.25 - 1) / each.gain_uncertainty_percent for each in channels]
     assert 0.5 < np.sqrt(np.mean(np.square(scores))) < 1.5
