@@ -6,11 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
-from calib.plotting import PALETTE, curve_colour, new_figure, save_figure
+from calib.plotting import PALETTE, new_figure, save_figure
 from calib.selection.match import Match
 from calib.selection.select import Selection
 from calib.selection.setting import mean_error
+from designs.spectra import Spectra
 
+_SPECTRAL = tuple(PALETTE[index] for index in (0, 2, 4, 1, 3, 5, 6))
 _MOST_NUMBERED = 20
 _MOST_PANELS_ACROSS = 3
 
@@ -23,13 +25,20 @@ def _label_curves(axes: Axes) -> None:
     axes.legend(axes.lines, labels, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2, fontsize=8)
 
 
+def _blue_to_red(filters: Spectra) -> list[str]:
+    """Line colours in the order of the filters' mean wavelengths, so that a red filter is not drawn in blue."""
+    centres_nm = filters.wavelength_nm @ filters.values / np.maximum(filters.values.sum(axis=0), 1e-300)
+    places = np.floor(np.linspace(0, max(3, min(len(filters), len(_SPECTRAL)) - 1), len(filters))).astype(int)
+    return [_SPECTRAL[places[rank]] for rank in np.argsort(np.argsort(centres_nm))]
+
+
 def plot_selection(selection: Selection, path: Path | str, *, overwrite: bool = False) -> None:
     """The best set's curves, beside every ranked set's colour error against the light that it costs."""
     filters = selection.design.filters
     with new_figure(10.0, 4.4, simulated=selection.design.simulated) as figure:
         curves, trade = figure.subplots(1, 2)
-        for index, name in enumerate(filters.names):
-            curves.plot(filters.wavelength_nm, filters.values[:, index], color=curve_colour(name, index), label=name)
+        for name, curve, colour in zip(filters.names, filters.values.T, _blue_to_red(filters), strict=True):
+            curves.plot(filters.wavelength_nm, curve, color=colour, label=name)
         curves.set_title(f"The best set: ν = {selection.best[0].vora:.4f}")
         _label_curves(curves)
         marked = [(str(rank), choice) for rank, choice in enumerate(selection.best, 1)]
