@@ -5,7 +5,7 @@ digital numbers, at a slope that is the gain.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,12 +22,10 @@ from designs.noise.curve import (
     saturated_level,
 )
 from designs.noise.levels import Level
+from designs.noise.quantisation import HIDDEN_BELOW, Intercept, variance_intercept
 from designs.spectra import Array
 
 _LINEARITY_RANGE = (0.05, 0.95)
-_LEAST_DARK_VARIANCE = 0.24
-"""In squared converter steps. Below it, quantisation hides the dark noise."""
-
 _MOST_DEPARTURE = 0.2
 _DOUBTFUL_GAIN = 0.05
 
@@ -93,15 +91,17 @@ def photon_transfer(
     is_pair = np.array([level.frames == 2 for level in curve.levels])
     if curve.is_standard and (fitted & is_pair).sum() >= 2:  # The standard keeps its stacks for nonuniformity.
         fitted &= is_pair
+    dark_variance, dark_slope = dark_trends(dark)
+    if dark_variance < HIDDEN_BELOW * step_dn**2:
+        intercept = variance_intercept(curve, fitted, step_dn)
+        if intercept is not None:
+            curve, fitted = replace(curve, variance=curve.temporal - intercept.variance_dn2), intercept.levels
+        dark_variance = _hidden_dark_variance(intercept, step_dn, cautions)
     gain, gain_uncertainty = _gain(name, curve, fitted, cautions)
 
     saturation_e = None if peak is None else limit_dn / gain
     if is_resolved and curve.stimulus is not None:
         saturation_e = _slope(curve.stimulus[fitted], curve.signal[fitted]) * float(curve.stimulus[peak]) / gain
-    dark_variance, dark_slope = dark_trends(dark)
-    if dark_variance < _LEAST_DARK_VARIANCE * step_dn**2:
-        dark_variance = _LEAST_DARK_VARIANCE * step_dn**2
-        cautions.append("Dark noise is finer than the converter's steps, so its figure is an upper limit.")
     threshold_e = np.sqrt(dark_variance) / gain + 0.5
     prnu_percent, dsnu_dn = _nonuniformity(curve, usable, limit_dn, dark, cautions)
     rate = _signal_per_s(curve, fitted)
@@ -122,6 +122,15 @@ def photon_transfer(
         fitted=tuple(fitted.tolist()),
     )
     return result, cautions
+
+
+def _hidden_dark_variance(intercept: Intercept | None, step_dn: float, cautions: list[str]) -> float:
+    hidden, quantisation = "Dark noise is finer than the converter's steps, so", step_dn**2 / 12
+    if intercept is not None and intercept.variance_dn2 - quantisation > 3 * intercept.uncertainty_dn2:
+        cautions.append(f"{hidden} it is inferred from the lit frames, and is only a rough figure.")
+        return intercept.variance_dn2
+    cautions.append(f"{hidden} its figure is an upper limit.")
+    return HIDDEN_BELOW * step_dn**2
 
 
 def _slope(x: Array, y: Array) -> float:
