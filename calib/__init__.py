@@ -10,10 +10,15 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from calib.bench.template import init_bench
     from calib.budget import load_budget
+    from calib.charts.location import ChartLocation
+    from calib.charts.reading import ChartPatches, read_chart
     from calib.data.builtin import BuiltinData, list_builtin_data
     from calib.demo.run import Demo, run_demo
     from calib.design.evaluate import Evaluation, evaluate
-    from calib.design.prefilter import PrefilterDesign, design_prefilter, sweep_prefilter
+    from calib.design.filter_set import ChannelComparison, SetDesign, compare_channels, design_set
+    from calib.design.merit import Merit, figures_of_merit
+    from calib.design.prefilter import PrefilterDesign, PrefilterSweep, design_prefilter, sweep_prefilter
+    from calib.design.tolerance import ToleranceSheet, tolerance_sheet
     from calib.devices import DeviceCheck, DeviceList, DriverInfo, PortInfo, check_devices, list_devices
     from calib.errors import CalibWarning, DeviceError, InputError, MeasurementError
     from calib.export.chart import export_chart
@@ -43,15 +48,22 @@ if TYPE_CHECKING:
     from calib.selection.setting import FilterChoice
     from calib.validation.result import Validation
     from calib.validation.validate import validate
+    from designs.corrections.fit import Correction, fit_correction
+    from designs.noise.budget import ExposureBudget
     from designs.spectra import Spectra
 
 _HOMES = {
     "calib.bench.template": ("init_bench",),
     "calib.budget": ("load_budget",),
+    "calib.charts.location": ("ChartLocation",),
+    "calib.charts.reading": ("ChartPatches", "read_chart"),
     "calib.data.builtin": ("BuiltinData", "list_builtin_data"),
     "calib.demo.run": ("Demo", "run_demo"),
     "calib.design.evaluate": ("Evaluation", "evaluate"),
-    "calib.design.prefilter": ("PrefilterDesign", "design_prefilter", "sweep_prefilter"),
+    "calib.design.filter_set": ("ChannelComparison", "SetDesign", "compare_channels", "design_set"),
+    "calib.design.merit": ("Merit", "figures_of_merit"),
+    "calib.design.prefilter": ("PrefilterDesign", "PrefilterSweep", "design_prefilter", "sweep_prefilter"),
+    "calib.design.tolerance": ("ToleranceSheet", "tolerance_sheet"),
     "calib.devices": ("DeviceCheck", "DeviceList", "DriverInfo", "PortInfo", "check_devices", "list_devices"),
     "calib.errors": ("CalibWarning", "DeviceError", "InputError", "MeasurementError"),
     "calib.export.chart": ("export_chart",),
@@ -81,13 +93,19 @@ _HOMES = {
     "calib.selection.setting": ("FilterChoice",),
     "calib.validation.result": ("Validation",),
     "calib.validation.validate": ("validate",),
+    "designs.corrections.fit": ("Correction", "fit_correction"),
+    "designs.noise.budget": ("ExposureBudget",),
     "designs.spectra": ("Spectra",),
 }
 
 __all__ = [
     "BuiltinData",
     "CalibWarning",
+    "ChannelComparison",
+    "ChartLocation",
+    "ChartPatches",
     "ChartReading",
+    "Correction",
     "Demo",
     "DeviceCheck",
     "DeviceError",
@@ -96,6 +114,7 @@ __all__ = [
     "Evaluation",
     "Export",
     "Exposure",
+    "ExposureBudget",
     "FilterChoice",
     "FlatField",
     "InputError",
@@ -104,19 +123,25 @@ __all__ = [
     "Match",
     "MeasuredSpectrum",
     "MeasurementError",
+    "Merit",
     "NoiseResult",
     "PlannedStep",
     "PortInfo",
     "PrefilterDesign",
+    "PrefilterSweep",
     "SavedDesign",
     "Selection",
     "Sensitivity",
+    "SetDesign",
     "Spectra",
     "StackMatch",
+    "ToleranceSheet",
     "Validation",
     "analyse_noise",
     "check_devices",
+    "compare_channels",
     "design_prefilter",
+    "design_set",
     "dry_run",
     "evaluate",
     "export_chart",
@@ -124,6 +149,8 @@ __all__ = [
     "export_image",
     "export_profile",
     "export_sensitivity",
+    "figures_of_merit",
+    "fit_correction",
     "init_bench",
     "inspect_spectra",
     "list_builtin_data",
@@ -139,11 +166,13 @@ __all__ = [
     "measure_light",
     "measure_noise",
     "measure_sensitivity",
+    "read_chart",
     "recompute",
     "run_demo",
     "save_design",
     "select_filters",
     "sweep_prefilter",
+    "tolerance_sheet",
     "validate",
     "write_report",
     "write_spectra",

@@ -5,6 +5,7 @@ from pathlib import Path
 from pydantic import BaseModel, Field, ValidationError
 
 from calib.errors import InputError
+from calib.formats.text import read_text
 from designs.noise.budget import ExposureBudget
 
 
@@ -33,10 +34,10 @@ def load_budget(
             raise InputError("--budget-s needs --noise, whose measurement says how much light a second brings.")
         return None if budget_e is None else ExposureBudget(budget_e)
     path = Path(noise) / "noise.json" if Path(noise).is_dir() else Path(noise)
+    if not path.is_file():
+        raise InputError(f"{path}: no such file. Run `calib measure noise` first.")
     try:
-        channels = _Noise.model_validate_json(path.read_bytes().removeprefix(b"\xef\xbb\xbf")).channels
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Run `calib measure noise` first.") from error
+        channels = _Noise.model_validate_json(read_text(path)).channels
     except ValidationError as error:
         raise InputError(f"{path} is not the JSON of `calib noise`: {error.errors()[0]['msg']}.") from error
     if budget_e is None:

@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self, TypeVar, get_args
+from typing import Any, Literal, Self, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
@@ -31,6 +31,8 @@ class _Table(BaseModel):
 class CameraTable(_Table):
     region: tuple[float, float, float, float] = (0.3, 0.3, 0.7, 0.7)
     white_level: int | None = Field(default=None, gt=0)
+    mosaic: Literal["RGGB", "BGGR", "GRBG", "GBRG"] | None = None
+    linear: bool = False
 
     @field_validator("region")
     @classmethod

@@ -17,6 +17,7 @@ from pydantic import (
 
 from calib.errors import InputError
 from calib.formats.atomic import write_atomic
+from calib.formats.text import read_text
 from designs.colorimetry import DeltaE
 from designs.spectra import Quantity, Spectra
 
@@ -126,14 +127,12 @@ class _Header(BaseModel):
 
 def load_design(path: Path | str) -> SavedDesign:
     """Read a saved design of this or any earlier format version."""
+    content = read_text(Path(path))
     try:
-        content = Path(path).read_bytes().removeprefix(b"\xef\xbb\xbf")
         version = _Header.model_validate_json(content).version
         if version > FORMAT_VERSION:
             raise InputError(f"{path} has format version {version}, from a later calib. Upgrade calib to read it.")
         return SavedDesign.model_validate_json(content)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(str(part) for part in first["loc"]) or "the file"

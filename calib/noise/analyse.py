@@ -43,13 +43,17 @@ def analyse_noise(
 
 
 def noise_from_frames(
-    frames: Iterable[tuple[Path, bool, float | None]], *, region: Region = None, progress: Progress = silent
+    frames: Iterable[tuple[Path, bool, float | None]],
+    *,
+    region: Region = None,
+    mosaic: str | None = None,
+    progress: Progress = silent,
 ) -> NoiseResult:
     """As `analyse_noise`, from each frame's path, whether it is dark, and its exposure time in seconds.
 
     Two frames of equal exposure make a level, and three or more also give nonuniformity.
     """
-    return _analyse(Reducer(_grouped(frames), _as_box(region)), progress)
+    return _analyse(Reducer(_grouped(frames), _as_box(region), mosaic), progress)
 
 
 def _grouped(frames: Iterable[tuple[Path, bool, float | None]]) -> Series:

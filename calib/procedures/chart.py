@@ -48,6 +48,8 @@ def shot_block(name: str, frames: int, exposure_s: float | None) -> Block:
 
 def shot_files(sources: Sequence[Path], name: str) -> list[Supplied]:
     roles = [(role_of(words, "chart"), path) for path, words in images(sources)]
+    if len(roles) == 1:
+        roles = [("chart", roles[0][1])]
     if all(role != "chart" for role, _ in roles):
         raise InputError(f"{sources[0]}: no frame of the chart; every name has 'dark', 'flat' or 'white' in it.")
     return [Supplied(role, path, name, _ORDER[role]) for role, path in roles]

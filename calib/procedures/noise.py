@@ -58,7 +58,7 @@ class MeasureNoise(Procedure[NoiseResult]):
             (record.session.frame_path(reading), reading.role == "dark", reading.exposure_s)
             for reading in record.select("flat") + record.select("dark")
         ]
-        result = noise_from_frames(frames, region=record.setup.camera.region)
+        result = noise_from_frames(frames, region=record.setup.camera.region, mosaic=record.setup.camera.mosaic)
         record.keep("noise", "", result.to_json())
         write_atomic(record.session.folder / "noise.json", json.dumps(result.to_json()) + "\n", overwrite=True)
         return result

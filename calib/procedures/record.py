@@ -15,6 +15,7 @@ from designs.estimation.radiometry import every_nanometre
 from designs.resampling import covered_range
 from designs.spectra import Array, Spectra
 from drivers.frames.frame import Frame
+from drivers.frames.mosaic import as_mosaic
 from drivers.frames.read import read_frame
 
 _SILICON_NM = (350.0, 1100.0)
@@ -22,10 +23,15 @@ _SILICON_NM = (350.0, 1100.0)
 
 @driver_input()
 def linear_frame(path: Path, setup: Setup) -> Frame:
-    """A frame that can be measured, with the bench file's white level if it gives one."""
-    frame = read_frame(path)
+    """A frame that can be measured, read as the bench file says."""
+    frame = as_mosaic(read_frame(path), setup.camera.mosaic)
+    if setup.camera.linear:
+        frame = replace(frame, linear=True)
     if not frame.linear:
-        raise InputError(f"{path} cannot be measured, as {frame.encoding}. Give raw files, or linear TIFF or PNG.")
+        raise InputError(
+            f"{path} cannot be measured, as {frame.encoding}. Give raw files, or linear TIFF or PNG. If it is linear, "
+            "set linear = true under [camera] in the bench file."
+        )
     white_level = setup.camera.white_level
     if white_level is None:
         return frame

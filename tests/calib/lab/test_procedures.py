@@ -1,3 +1,4 @@
+import cv2
 import numpy as np
 import pytest
 
@@ -7,16 +8,17 @@ from calib.bench.simulation import build_simulator
 from calib.procedures.metering import find_exposure
 from calib.procedures.record import stored_spectra
 from calib.session.store import read_session
+from drivers.frames.read import read_frame
 from drivers.simulated.parts import AXIS_NM
+from scripts.study_validation import true_sensitivity
 
 
 def truth(bench):
     return build_simulator(load_bench(bench)).optics
 
 
-def sensitivity_error(bench, curves):
-    true = truth(bench).sensor.sensitivity[np.searchsorted(AXIS_NM, curves.wavelength_nm)]
-    return curves.values - true / true.max()
+def sensitivity_error(bench, found):
+    return found.curves.values - true_sensitivity(truth(bench), found.curves.wavelength_nm) / found.peak_dn_per_s
 
 
 @pytest.mark.parametrize("rate", [0.05, 3, 700, 3000])
@@ -63,7 +65,7 @@ def test_sensitivity_under_a_fading_lamp_then_again_from_files(write_bench, sess
     bench = write_bench(fault="lamp-drift")
     live = calib.measure_sensitivity(session, bench=bench, grid="380:780:10")
     assert live.lamp_drift > 0.004
-    assert np.sqrt(np.mean(sensitivity_error(bench, live.curves) ** 2)) < 0.006
+    assert np.sqrt(np.mean(sensitivity_error(bench, live) ** 2)) < 0.006
     assert calib.load_spectra(session / "sensitivity.csv").simulated
 
     with read_session(session) as opened:
@@ -90,7 +92,7 @@ def test_broad_stimuli_give_a_wider_band_and_flag_what_they_miss(write_bench, se
     calib.write_spectra(calib.Spectra(AXIS_NM, 0.7 * bands, names, "transmittance"), tmp_path / "bands.csv")
     bench = write_bench(more=f"leds_nm = {centres}\n", slots=("open", *names), filters=["bands.csv"])
     found = calib.measure_sensitivity(session, bench=bench, **{source: names})
-    error = np.abs(sensitivity_error(bench, found.curves))
+    error = np.abs(sensitivity_error(bench, found))
     assert error[6:40].mean() < 0.02
     assert np.mean(error < 2.5 * found.uncertainty.values + 0.01) > 0.9
     assert any(low <= 650 <= high for low, high in found.undetermined_nm["R"])
@@ -153,3 +155,22 @@ def test_a_device_fault_is_status_3_and_can_be_resumed(cli, write_bench, session
     assert "other options (grid)" in cli(*arguments[:-1], "400:700:50", "--resume").err
     assert cli(*arguments, "--resume").status == 0
     assert query(session, "SELECT COUNT(DISTINCT run_id), COUNT(*) FROM reading WHERE role = 'stimulus'") == [(1, 15)]
+
+
+def test_an_industrial_cameras_8_bit_mosaics_need_the_bench_files_word(bench, session, export_frames):
+    live = calib.measure_chart(session, bench=bench, frames=2)
+    files = export_frames(session, "chart", lambda role, _, number: f"{role}{number}.dng")
+    for path in list(files.iterdir()):
+        cv2.imwrite(str(path.with_suffix(".png")), np.rint(read_frame(path).data / 64.3).astype(np.uint8))
+        path.unlink()
+    with pytest.raises(calib.InputError, match="linear = true"):
+        calib.measure_chart(session, bench=bench, files=files)
+    bench.write_text(bench.read_text().replace("[camera]", '[camera]\nmosaic = "RGGB"\nlinear = true'))
+    assert calib.measure_chart(session, bench=bench, files=files).response == pytest.approx(live.response, abs=0.01)
+
+
+def test_a_chart_that_a_filter_hides_is_taken_to_lie_where_it_did(write_bench, session):
+    bench = write_bench(more="light_level = 0.15\n")
+    with pytest.warns(calib.CalibWarning, match="taken to lie where it did"):
+        dim = calib.measure_chart(session, bench=bench, exposure_s=1e-5, frames=40)
+    assert dim.response[18].mean() == pytest.approx(0.9, abs=0.15)

@@ -1,0 +1,48 @@
+"""What users stored with each format version must open, whole. Never regenerate these files: add the next version's."""
+
+import json
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import calib
+from calib.bench.file import load_bench
+
+FIXTURES = Path(__file__).resolve().parents[3] / "fixtures"
+VERSIONS = sorted((FIXTURES / "formats").glob("v*"))
+
+
+@pytest.mark.parametrize("stored", VERSIONS, ids=lambda path: path.name)
+def test_a_stored_session_bench_and_design(stored, session, query):
+    with zipfile.ZipFile(stored / "session.zip") as archive:
+        archive.extractall(session)
+    readings = query(session, "SELECT id, role, sha256 FROM reading")
+    [(data,)] = query(session, "SELECT data FROM result WHERE kind = 'validation'")
+    mean = json.loads(data)["measured"]["mean"]
+
+    page = calib.write_report(session).read_text(encoding="utf-8")
+    assert f"The measured mean ΔE is {mean:.2f}" in page
+    assert page.count("<img") == 5
+    assert len(calib.analyse_noise(session).channels) == 3
+    calib.export_chart(session / "chart.ti3", session=session, filter="prefilter")
+    assert query(session, "SELECT id, role, sha256 FROM reading") == readings
+
+    again = calib.validate(session, stored / "design.json", bench=stored / "bench.toml", frames=2)
+    assert again.measured.mean == pytest.approx(mean, abs=0.15)
+
+
+@pytest.mark.parametrize("path", sorted((FIXTURES / "benches").glob("*.toml")), ids=lambda path: path.name)
+def test_the_example_benches_can_validate(path):
+    assert load_bench(path).setup.wheel.slots == ("open", "prefilter")
+    steps = calib.dry_run("validation", path, design=VERSIONS[0] / "design.json")
+    assert sum(step.spectra for step in steps) == 12
+
+
+def test_a_design_from_a_later_release_or_a_damaged_one(tmp_path):
+    design = json.loads((VERSIONS[0] / "design.json").read_text(encoding="utf-8"))
+    ragged = design["filters"] | {"curves": {"a": [1.0], "b": [1.0, 1.0]}}
+    for change, message in (({"version": 99}, "later calib"), ({"filters": ragged}, "filters"), ({"mode": 1}, "mode")):
+        (tmp_path / "design.json").write_text(json.dumps(design | change))
+        with pytest.raises(calib.InputError, match=message):
+            calib.load_design(tmp_path / "design.json")
