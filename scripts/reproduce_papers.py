@@ -6,7 +6,7 @@ Usage: python scripts/reproduce_papers.py [SECTION ...] [--starts N] [--data FOL
 import argparse
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +17,15 @@ from calib.design.filter_set import SetDesign, design_set
 from calib.design.merit import figures_of_merit
 from calib.design.prefilter import design_prefilter
 from calib.errors import CalibWarning
-from calib.formats.load import load_spectra
+from calib.formats.load import SpectraLike, load_spectra
 from calib.selection.select import select_filters
 from designs.colorimetry import observer
 from designs.resampling import parse_grid
+from designs.spectra import Spectra
 
 GRID = "400:700:10"
 VIEWING = ("D65", "A", "FL2")
+MOVED_CAMERA = "Point_Grey_Grasshopper_50S5C"
 SNRS_DB = (30, 35, 40, 45, 50, None)
 VRHEL_TRUSSELL = {  # Mean ΔE averaged over the three lights, then MSE, at each SNR. Three exponents are corrected.
     "O3": ((4.88, 3.25, 2.51, 2.21, 2.1, 2.05), (4.90e-3, 2.25e-3, 1.41e-3, 1.14e-3, 1.06e-3, 1.02e-3)),
@@ -53,7 +55,7 @@ class Papers:
         self.lights = load_spectra(data / "paper/illuminants_102.csv", quantity="power")
         self.canon = data / "cameras/Canon_40D.csv"
 
-    def camera(self, method: str | None = None, camera: Path | None = None, **options: Any) -> Evaluation:
+    def camera(self, method: str | None = None, camera: SpectraLike | None = None, **options: Any) -> Evaluation:
         options = {"reflectances": self.samples, "illuminants": self.lights, "grid": GRID, **options}
         if method is None:
             return evaluate(camera or self.canon, **options)
@@ -104,14 +106,17 @@ class Papers:
         second: list[tuple[str | None, str, str | None, Sequence[float]]] = [
             (None, "data", "flat", (0.69, 0.42, 1.47, 2.11, 4.69, 19.48)),
             (None, "data", "luther", (0.58, 0.38, 1.36, 1.80, 2.77, 5.75)),
+            (None, "data", None, ()),
             (None, "perceptual", None, ()),
             ("cosine:6", "data", "flat", (0.81, 0.49, 1.80, 2.54, 5.21, 18.85)),
             ("cosine:6", "data", "luther", (0.94, 0.54, 2.03, 2.84, 7.00, 21.14)),
             ("cosine:6", "data", sampled, (0.59, 0.35, 1.30, 1.83, 3.77, 14.19)),
+            ("cosine:6", "data", None, ()),
             ("cosine:6", "perceptual", None, ()),
             ("cosine:8", "data", "flat", (0.71, 0.38, 1.60, 2.38, 5.42, 19.25)),
             ("cosine:8", "data", "luther", (0.62, 0.38, 1.41, 2.01, 3.47, 9.52)),
             ("cosine:8", "data", sampled, (0.45, 0.25, 1.02, 1.41, 3.10, 10.63)),
+            ("cosine:8", "data", None, ()),
         ]
         rows = (
             row(
@@ -123,7 +128,7 @@ class Papers:
             )
             for basis, method, start, paper in second
         )
-        table("Table II: transmittance of at least 0.2, by Algorithm 2 and by `perceptual`", columns, rows)
+        table('Table II: transmittance of at least 0.2; "from" marks Algorithm 2', columns, rows)
 
         third = {
             0.8: (1.43, 0.86, 3.08, 4.24, 10.91, 24.97, 1.13),
@@ -144,22 +149,30 @@ class Papers:
         rows = (row(name, paper, correction=name)[:-1] for name, paper in fourth.items())
         table("Table IV: other corrections, with no filter", columns[:-1], rows)
 
-    def cameras(self) -> None:
-        figures = []
+    def camera_figures(self, camera: SpectraLike) -> list[float]:
+        methods = (None, "luther", "vora", "data", "perceptual")
+        bare, luther, vora, data, free = (self.camera(method, camera) for method in methods)
+        smooth = self.camera("perceptual", camera, basis="cosine:8", min_transmittance=0.2)
+        means = [result.delta_e.mean for result in (bare, luther, data, free, smooth)]
+        return [bare.vora, luther.vora, vora.vora, *means, bare.delta_e.p95, data.delta_e.p95]
 
+    def moved_camera(self) -> Spectra:
+        """The paper's means imply that its copy of one camera lay 20 nm to the blue of ours."""
+        curves = load_spectra(self.data / f"cameras/{MOVED_CAMERA}.csv", quantity="sensitivity")
+        return replace(curves, wavelength_nm=curves.wavelength_nm - 20)
+
+    def cameras(self) -> None:
         def cells(label: str, values: Sequence[float]) -> list[str]:
             return [label, *(f"{value:.4f}" for value in values[:3]), *(f"{value:.3f}" for value in values[3:])]
 
         def rows() -> Iterable[list[str]]:
+            figures = {}
             for path in sorted((self.data / "cameras").glob("*.csv")):
-                bare, luther, vora, data, free = (
-                    self.camera(method, path) for method in (None, "luther", "vora", "data", "perceptual")
-                )
-                smooth = self.camera("perceptual", path, basis="cosine:8", min_transmittance=0.2)
-                means = [result.delta_e.mean for result in (bare, luther, data, free, smooth)]
-                figures.append([bare.vora, luther.vora, vora.vora, *means, bare.delta_e.p95, data.delta_e.p95])
-                yield cells(path.stem.replace("_", " "), figures[-1])
-            yield cells("Mean", np.mean(figures, axis=0).tolist())
+                figures[path.stem] = self.camera_figures(path)
+                yield cells(path.stem.replace("_", " "), figures[path.stem])
+            yield cells("Mean", np.mean(list(figures.values()), axis=0).tolist())
+            figures[MOVED_CAMERA] = self.camera_figures(self.moved_camera())
+            yield cells("Mean, with the 50S5C moved by 20 nm", np.mean(list(figures.values()), axis=0).tolist())
             yield ["Paper's mean", "0.918", "0.961", *[""] * 8]
 
         columns = ["Camera", "ν bare", "ν `luther`", "ν `vora`", "ΔE bare", "`luther`", "`data`", "`perceptual`"]
@@ -250,9 +263,9 @@ class Papers:
         table("Tables II to V: sums of Gaussians", ["Gaussians", "ν", "Mean ΔE", "Max ΔE"], rows)
 
     def second_laboratory(self) -> None:
-        pairs = {
+        pairs: dict[str, tuple[SpectraLike, SpectraLike]] = {
             "Canon 40D, on Mauer's curves": (self.canon, self.data / "paired/Canon_40D_Mauer-2009.csv"),
-            "Nikon D5100, on NPL's curves": (self.data / "cameras/Nikon_D5100.csv", Path("nikon-5100")),
+            "Nikon D5100, on NPL's curves": (self.data / "cameras/Nikon_D5100.csv", "nikon-5100"),
         }
         rows = []
         for label, (first, second) in pairs.items():
@@ -283,14 +296,16 @@ SECTIONS: dict[str, Callable[[Papers], None]] = {
 def main() -> None:
     parser = argparse.ArgumentParser(description="Print the papers' figures beside ours: paper / ours.")
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(SECTIONS)}; default: all")
-    parser.add_argument("--starts", type=int, default=20, help="random starts of Algorithm 2 (the paper: 20,000)")
+    parser.add_argument("--starts", type=int, default=100, help="random starts of Algorithm 2 (the paper: 20,000)")
     parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared/data")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"unknown section {min(unknown)}; choose from {', '.join(SECTIONS)}")
     if not arguments.data.is_dir():
         parser.error(f"the reference data is not in {arguments.data}; name its folder with --data")
-    warnings.filterwarnings("ignore", "This filter needs|Only . of the|.*leave out --start", CalibWarning)
+    warnings.filterwarnings(
+        "ignore", "This filter needs|Only . of the|.*leave out --start|.*worse than none", CalibWarning
+    )
     papers = Papers(arguments.data, arguments.starts)
     for name in arguments.sections or SECTIONS:
         SECTIONS[name](papers)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -108,7 +109,7 @@ class Assessor:
     seed: int
     training: Array | None = None
 
-    @property
+    @cached_property
     def scene(self) -> Scene:
         lights, target = self.inputs["illuminants"], self.inputs.get("target light")
         reflectances, target_power = self.inputs["reflectances"].values, None if target is None else target.values[:, 0]

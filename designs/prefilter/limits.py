@@ -1,9 +1,8 @@
 """What a filter may look like, and minimising a function within those limits."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +20,7 @@ LEAST_FLOOR = 1e-6
 FREE_CURVE = "knots:10"
 """With closer knots the optimum is a comb that fits the noise and interpolation in the data, and fails on any other."""
 _NEGLIGIBLE_ERROR = 1e-12
+_LEAST_CURVATURE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,38 +107,61 @@ class Limits:
         residual = system @ nnls(system, last, maxiter=30 * system.shape[1])[0] - last
         return np.asarray(np.clip(self.basis @ (free - unwhiten @ residual[:-1] / residual[-1]), self.floor, 1.0))
 
-    def minimise(self, objective: Objective, start: Array, *, tolerance: float = 1e-6, steps: int = 1000) -> Solution:
+    def minimise(
+        self,
+        objective: Objective,
+        start: Array,
+        *,
+        tolerance: float = 1e-6,
+        steps: int = 1000,
+        stand_in: Objective | None = None,
+    ) -> Solution:
         """The nearest optimum by SLSQP; `tolerance` is relative.
 
         Knots are searched by their logarithms, because colour depends on ratios of transmittance.
+
+        Args:
+            stand_in: A cheap likeness of the objective. The search starts out knowing its curvature, which saves most
+                evaluations of the real one.
         """
         if self.only_flat:
             return Solution(np.ones(len(self.basis)), True)
-
-        def log_error(variables: Array) -> tuple[float, Array]:
-            coefficients = np.exp(variables) if self.interpolating else variables
-            error, gradient = objective(np.maximum(self.basis @ coefficients, self.floor / 2))
-            error = max(error, 0.0) + _NEGLIGIBLE_ERROR
-            by_coefficients = self.basis.T @ gradient / error
-            return float(np.log(error)), by_coefficients * coefficients if self.interpolating else by_coefficients
-
-        first = self.coefficients(start)
-        limits: dict[str, Any]
+        first, low, high = self.coefficients(start), self.floor, 1.0
         if self.interpolating:
-            first = np.log(np.clip(first, self.floor, 1.0))
-            limits = {"bounds": [(np.log(self.floor), 0.0)] * first.size}
-        else:
-            rows = np.vstack([self.basis, -self.basis])
-            margins = np.repeat([-self.floor, 1.0], len(self.basis))
-            limits = {"constraints": {"type": "ineq", "fun": lambda c: rows @ c + margins, "jac": lambda c: rows}}
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Values in x were outside bounds")  # By rounding; SciPy clips them.
-            found = minimize(
-                log_error, first, jac=True, method="SLSQP", options={"ftol": tolerance, "maxiter": steps}, **limits
-            )
-        best = found.x if found.success or found.fun <= log_error(first)[0] else first
-        transmittance = self.basis @ (np.exp(best) if self.interpolating else best)
-        return Solution(self.brightest(transmittance), bool(found.success))
+            first, low, high = np.log(np.clip(first, low, high)), np.log(low), 0.0
+        axes = np.eye(first.size) if stand_in is None else self._even_axes(stand_in, first)
+        rows, values = np.vstack([self.bounded, -self.bounded]) @ axes, self.bounded @ first
+        margins = np.concatenate([values - low, high - values])
+
+        def log_error(step: Array) -> tuple[float, Array]:
+            error, gradient = self._log_error(objective, first + axes @ step)
+            return error, gradient @ axes
+
+        within = {"type": "ineq", "fun": lambda step: rows @ step + margins, "jac": lambda step: rows}
+        none, options = np.zeros(first.size), {"ftol": tolerance, "maxiter": steps}
+        found = minimize(log_error, none, jac=True, method="SLSQP", constraints=within, options=options)
+        best = found.x if found.success or found.fun <= log_error(none)[0] else none
+        return Solution(self.brightest(self._filter(first + axes @ best)), bool(found.success))
+
+    def _filter(self, variables: Array) -> Array:
+        coefficients = np.exp(np.minimum(variables, 1.0)) if self.interpolating else variables
+        return np.asarray(np.maximum(self.basis @ coefficients, self.floor / 2))
+
+    def _log_error(self, objective: Objective, variables: Array) -> tuple[float, Array]:
+        error, gradient = objective(self._filter(variables))
+        error = max(error, 0.0) + _NEGLIGIBLE_ERROR
+        by_coefficients = self.basis.T @ gradient / error
+        by_variables = by_coefficients * np.exp(np.minimum(variables, 1.0)) if self.interpolating else by_coefficients
+        return float(np.log(error)), by_variables
+
+    def _even_axes(self, objective: Objective, variables: Array) -> Array:
+        """Directions, as columns, along each of which the objective has about unit curvature."""
+        step = 0.02 if self.interpolating else 0.002
+        gradient = self._log_error(objective, variables)[1]
+        moved = [self._log_error(objective, variables + axis)[1] for axis in step * np.eye(variables.size)]
+        hessian = (np.array(moved) - gradient) / step
+        curvatures, directions = np.linalg.eigh((hessian + hessian.T) / 2)
+        return np.asarray(directions / np.sqrt(np.maximum(np.abs(curvatures), _LEAST_CURVATURE)))
 
 
 def cosine_basis(wavelength_nm: Array, terms: int) -> Array:

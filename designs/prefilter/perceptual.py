@@ -97,6 +97,15 @@ def _sparing_light(error: Objective) -> Objective:
     return objective
 
 
+def _distinct(filters: Sequence[Array]) -> list[Array]:
+    """Without those that are nearly the same as an earlier one."""
+    return [
+        curve
+        for index, curve in enumerate(filters)
+        if not any(np.allclose(curve, earlier, rtol=0.01, atol=0) for earlier in filters[:index])
+    ]
+
+
 def random_starts(wavelength_nm: Array, rng: np.random.Generator) -> list[Array]:
     return list(np.exp(0.7 * smooth_noise(wavelength_nm, 60.0, (_RANDOM_STARTS,), rng)))
 
@@ -121,12 +130,13 @@ def perceptual_filter(
     scout = ExpectedError(scene.thinned(_SCOUT_SAMPLES, _SCOUT_LIGHTS), conditions, rng, _SCOUT_CAPTURES)
     least_squares = limits.minimise(LeastSquares.of_scene(conditions.camera, scene), flat).transmittance
     starts = [least_squares, flat, *random_starts(conditions.wavelength_nm, rng)]
-    candidates = [least_squares, flat, *extra_starts]
+    candidates = [*extra_starts, flat, least_squares]
     for index, start in enumerate(starts):
         on_step(0.5 * index / len(starts))
         candidates.append(limits.minimise(_sparing_light(scout), start, tolerance=1e-5, steps=200).transmittance)
     on_step(0.5)
     objective = _sparing_light(error) if limits.interpolating else error
-    solution = limits.minimise(objective, min(candidates, key=lambda candidate: objective(candidate)[0]))
+    best = min(_distinct(candidates), key=lambda candidate: objective(candidate)[0])
+    solution = limits.minimise(objective, best, stand_in=scout)
     on_step(1.0)
     return solution
