@@ -62,7 +62,7 @@ def main() -> None:
         print(f"{label:<48}{seconds:8.1f} s   mean ΔE {result.delta_e.mean:.3f}", flush=True)
         return seconds
 
-    design_prefilter(camera, method="luther", grid="400:700:10")  # Loads the CIE tables.
+    design_prefilter(camera, basis="cosine:4", grid="400:700:10")  # Loads the CIE tables.
     ours = timed("perceptual, 8 cosines, at least 0.2")
     timed("the same on a 1 nm grid", grid="400:700:1")
     timed("a free curve on a 1 nm grid", grid="400:700:1", basis=None, min_transmittance=0.001)

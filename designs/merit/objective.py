@@ -43,30 +43,34 @@ class ColourError:
         return errors, gradient
 
     def _block(self, weights: Array, block: slice) -> tuple[Array, Array]:
-        reflectances, samples = self.scene.reflectances, self.scene.samples
-        xyz, lab = self.scene.relative_xyz[self.lights[block]], self.scene.lab[self.lights[block]]
-        captures, channels, wavelengths = weights.shape
-        clean = (weights.reshape(-1, wavelengths) @ reflectances).reshape(captures, channels, samples)
-        gram, seen = clean @ clean.mT, clean
+        """The fit, and the gradient through it, need only the samples' Gram matrix. `by_x` is the derivative by x."""
+        scene, lights = self.scene, self.lights[block]
+        seen = _flat_product(weights, scene.reflectances)
+        spread, wanted = weights @ scene.gram, scene.relative_weights[lights] @ scene.gram
+        gram = spread @ weights.mT
         if self.noise is not None and self.draws is not None:
-            variance = self.noise.variance(clean)
+            variance, noisier = self.noise.variance(seen), (seen > 0) * self.noise.per_signal
             deviation = np.sqrt(variance + 1e-12)
-            seen = clean + deviation * self.draws[block]
-            gram += variance.sum(axis=2)[:, :, None] * np.eye(channels)
+            seen += deviation * self.draws[block]
+            gram += variance.sum(axis=2)[:, :, None] * np.eye(weights.shape[1])
         inverse = gram_inverse(gram)
-        matrix = inverse @ (clean @ xyz.mT)
-        fitted = matrix.mT @ clean
-        predicted = fitted if seen is clean else matrix.mT @ seen
-        errors, by_predicted = difference_with_gradient(predicted, lab, self.formula, squared=self.squared)
+        matrix = inverse @ (weights @ wanted.mT)
+        errors, by_predicted = difference_with_gradient(
+            matrix.mT @ seen, scene.lab[lights], self.formula, squared=self.squared
+        )
 
         adjoint = inverse @ (seen @ by_predicted.mT)
-        by_seen, by_gram = matrix @ by_predicted, -matrix @ adjoint.mT
-        by_clean = by_seen + adjoint @ (xyz - fitted) + by_gram @ clean
+        by_responses, by_gram = matrix @ by_predicted, -matrix @ adjoint.mT
         if self.noise is not None and self.draws is not None:
-            by_variance = by_seen * self.draws[block] / (2 * deviation) + np.einsum("kcc->kc", by_gram)[:, :, None]
-            by_clean += by_variance * (clean > 0) * self.noise.per_signal
-        by_weights = (by_clean.reshape(-1, samples) @ reflectances.T).reshape(weights.shape)
-        return errors.mean(axis=1), by_weights / samples
+            by_deviation = by_responses * self.draws[block]
+            by_responses += noisier * (by_deviation / (2 * deviation) + np.einsum("kcc->kc", by_gram)[:, :, None])
+        through_fit = adjoint @ (wanted - matrix.mT @ spread) + by_gram @ spread
+        return errors.mean(axis=1), (_flat_product(by_responses, scene.reflectances.T) + through_fit) / scene.samples
+
+
+def _flat_product(stack: Array, matrix: Array) -> Array:
+    """`stack @ matrix` as one large product, which is quicker than many thin ones."""
+    return (stack.reshape(-1, len(matrix)) @ matrix).reshape(*stack.shape[:-1], -1)
 
 
 def gram_inverse(gram: Array) -> Array:

@@ -54,14 +54,19 @@ class Scene:
         return int(self.reflectances.shape[1])
 
     @cached_property
-    def relative_xyz(self) -> Array:
-        """Shape (L, 3, S): the true XYZ divided by the white's."""
-        return np.asarray((self.xyz_weights / self.xyz_weights.sum(axis=2, keepdims=True)) @ self.reflectances)
+    def gram(self) -> Array:
+        """Shape (N, N): all that least squares needs of the samples."""
+        return self.reflectances @ self.reflectances.T
+
+    @cached_property
+    def relative_weights(self) -> Array:
+        """Shape (L, 3, N): what gives the true XYZ divided by the white's."""
+        return np.asarray(self.xyz_weights / self.xyz_weights.sum(axis=2, keepdims=True))
 
     @cached_property
     def lab(self) -> Array:
         """Shape (L, 3, S)."""
-        return np.stack([lab_with_slope(colours)[0] for colours in self.relative_xyz])
+        return np.stack([lab_with_slope(weights @ self.reflectances)[0] for weights in self.relative_weights])
 
     def with_samples(self, chosen: Indices) -> Self:
         return replace(self, reflectances=np.ascontiguousarray(self.reflectances[:, chosen]))

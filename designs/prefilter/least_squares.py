@@ -32,8 +32,7 @@ class LeastSquares:
     @classmethod
     def of_scene(cls, camera: Array, scene: Scene) -> Self:
         """The data-driven problem, equation 12."""
-        gram = scene.reflectances @ scene.reflectances.T / scene.samples
-        return cls(gram, camera, scene.lighting[:, :, None] * camera, scene.xyz_weights.mT)
+        return cls(scene.gram / scene.samples, camera, scene.lighting[:, :, None] * camera, scene.xyz_weights.mT)
 
     @classmethod
     def of_curves(cls, camera: Array, target: Array) -> Self:
