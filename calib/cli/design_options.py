@@ -114,7 +114,7 @@ class Outputs:
 
             require_plot_path(self.plot, overwrite=self.overwrite)
 
-    def write(self, curves: "Spectra", design: "SavedDesign | None", result: object) -> None:
+    def write_curves(self, curves: "Spectra", design: "SavedDesign | None") -> None:
         from calib.formats.design_file import save_design
         from calib.formats.write import write_spectra
 
@@ -124,6 +124,9 @@ class Outputs:
             write_spectra(design.filters, self.transmittances, overwrite=self.overwrite)
         if design is not None and self.save is not None:
             save_design(design, self.save, overwrite=self.overwrite)
+
+    def write(self, curves: "Spectra", design: "SavedDesign | None", result: object) -> None:
+        self.write_curves(curves, design)
         if self.plot is not None:
             from calib.design.plots import plot_result
 

@@ -7,7 +7,7 @@ import numpy as np
 from designs.spectra import Array
 
 DRAWS = 1000
-_CALIBRATION_LENGTH_NM = 100.0
+_CALIBRATION_LENGTH_NM = 70.0
 _ASSUMED_SHIFT_NM, _ASSUMED_GAIN, _ASSUMED_LENGTH_NM = 2.0, 0.03, 20.0
 
 

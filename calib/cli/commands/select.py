@@ -1,18 +1,15 @@
 """`calib select` and `calib match`: filters from a catalogue."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 from typer import Option
 
+from calib.cli.design_options import Outputs
 from calib.cli.options import BudgetE, BudgetS, Formula, Grid, Json, Noise, Overwrite, Plot, Save
 from calib.cli.output import progress_bars
 from calib.cli.selected import show_match, show_selection
-
-if TYPE_CHECKING:
-    from calib.formats.design_file import SavedDesign
-    from designs.spectra import Spectra
 
 _LIMITS = "Limits"
 
@@ -94,7 +91,7 @@ def select(
     from calib.design.inputs import DEFAULT_LIGHT
     from calib.selection.select import select_filters
 
-    _require_outputs(out, save, plot, overwrite)
+    outputs = Outputs(out, save, plot, overwrite)
     with progress_bars() as progress:
         result = select_filters(
             catalogue,
@@ -120,7 +117,7 @@ def select(
         )
     # Shown first, so that a full disk does not cost the result of a long search.
     show_selection(result, as_json=as_json)
-    _write(result.design.filters, out, result.design, save, overwrite)
+    outputs.write_curves(result.design.filters, result.design)
     if plot is not None:
         from calib.selection.plots import plot_selection
 
@@ -148,7 +145,7 @@ def match(
     from calib.selection.match import load_target, match_filters
     from designs.spectra import Spectra
 
-    _require_outputs(out, save, plot, overwrite)
+    outputs = Outputs(out, save, plot, overwrite)
     wanted = load_target(target)
     if save is not None and isinstance(wanted, Spectra):
         raise InputError(f"--save needs a saved design as the --target; {target} names no device or light. Use --out.")
@@ -164,30 +161,8 @@ def match(
             progress=progress,
         )
     show_match(result, as_json=as_json)
-    _write(result.filters, out, result.design, save, overwrite)
+    outputs.write_curves(result.filters, result.design)
     if plot is not None:
         from calib.selection.plots import plot_match
 
         plot_match(result, plot, overwrite=overwrite)
-
-
-def _require_outputs(out: Path | None, save: Path | None, plot: Path | None, overwrite: bool) -> None:
-    from calib.formats.atomic import require_free
-
-    require_free(out, save, plot, overwrite=overwrite)
-    if plot is not None:
-        from calib.plotting import require_plot_path
-
-        require_plot_path(plot, overwrite=overwrite)
-
-
-def _write(
-    filters: "Spectra", out: Path | None, design: "SavedDesign | None", save: Path | None, overwrite: bool
-) -> None:
-    from calib.formats.design_file import save_design
-    from calib.formats.write import write_spectra
-
-    if out is not None:
-        write_spectra(filters, out, overwrite=overwrite)
-    if design is not None and save is not None:
-        save_design(design, save, overwrite=overwrite)
