@@ -181,7 +181,7 @@ def report(outcomes: Sequence[Outcome]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--sessions", type=int, default=200)
-    parser.add_argument("--first-seed", type=int, default=2000)
+    parser.add_argument("--first-seed", type=int, default=3000)
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     options = parser.parse_args()
     cameras = [path.as_posix() for path in sorted(DATA.glob("cameras/*.csv"))] or ["nikon-5100"]

@@ -29,6 +29,7 @@ class Sensitivity:
         peak_dn_per_s: What 1 stands for: digital numbers per second, per unit of the radiometer times nm.
         undetermined_nm: For each channel, the ranges that the stimuli do not determine.
         lamp_drift: The largest relative change of a stimulus across its frame, which has been corrected for.
+        unbiased: The values of `curves` with their negative noise kept, which validation integrates.
         error_modes: Shape (channels, N, N). `error_modes[c] @ z` draws channel c's error without the calibration's.
     """
 
@@ -38,6 +39,7 @@ class Sensitivity:
     undetermined_nm: dict[str, tuple[tuple[float, ...], ...]]
     lamp_drift: float
     notes: tuple[str, ...]
+    unbiased: Array
     error_modes: Array
 
 
@@ -94,7 +96,8 @@ def sensitivity_from(record: Record, grid_nm: Array) -> Sensitivity:
         notes.append(f"The stimuli do not determine {name} at {spans} nm; the curve there is a smooth guess.")
     curves = Spectra(grid_nm, values, channels, "sensitivity", simulated=record.simulated)
     band = replace(curves, values=uncertainty)
-    return Sensitivity(curves, band, peak, undetermined, stimuli.drift, tuple(notes), modes.round(8))
+    unbiased = np.column_stack([estimate.unbiased for estimate in estimates]) / peak
+    return Sensitivity(curves, band, peak, undetermined, stimuli.drift, tuple(notes), unbiased, modes.round(8))
 
 
 def _rates(record: Record, frames: Sequence[Reading], notes: list[str]) -> tuple[tuple[str, ...], Array, Array]:

@@ -19,6 +19,7 @@ from designs.resampling import covered_range, resample, working_grid
 from designs.spectra import Array, Spectra
 
 _EDGE_SENSITIVITY = 0.05
+_NEGATIVE_NOISE = 0.003
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +64,13 @@ def gather(request: Request, record: Record) -> Inputs:
 
     notes = []
     own = decode(Sensitivity, earlier("sensitivity")) if request.camera is None else None
-    camera = request.camera or decode(Sensitivity, earlier("sensitivity")).curves
+    camera = own.curves if own else request.camera
     lamp = None
     if request.light is None:
         fresh = record.select("light")
         lamp = light_from(record, fresh) if fresh else decode(MeasuredSpectrum, earlier("light"))
     light = lamp.spectrum if lamp else request.light
+    assert camera is not None
     assert light is not None
     made = {
         name: transmittance_from(record, name) if record.select("beam", name) else decode(MeasuredSpectrum, stored)
@@ -79,9 +81,11 @@ def gather(request: Request, record: Record) -> Inputs:
     coarse_nm = working_grid([camera, light])
     grid_nm = np.arange(coarse_nm[0], coarse_nm[-1] + 1)
     resample(camera, grid_nm)  # Refuses gaps.
-    known = ~np.isnan(camera.values).any(axis=1)
-    smooth = PchipInterpolator if own is None else CubicSpline
-    sensitivity = smooth(camera.wavelength_nm[known], camera.values[known])(grid_nm)
+    if own is None:
+        known = ~np.isnan(camera.values).any(axis=1)
+        sensitivity = PchipInterpolator(camera.wavelength_nm[known], camera.values[known])(grid_nm)
+    else:  # Where the stimuli leave the curve to the prior, it may swing far below zero; that is no noise to keep.
+        sensitivity = CubicSpline(camera.wavelength_nm, np.maximum(own.unbiased, -_NEGATIVE_NOISE))(grid_nm)
     if (sensitivity[[0, -1]] > _EDGE_SENSITIVITY * sensitivity.max(axis=0)).any():
         notes.append(
             f"The camera still responds at an end of {grid_nm[0]:g}-{grid_nm[-1]:g} nm, the range that is known."

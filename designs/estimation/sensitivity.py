@@ -25,9 +25,13 @@ _ENVELOPE_BLUR_NM = 6.0
 
 @dataclass(frozen=True, eq=False)
 class ChannelEstimate:
-    """One channel on the output grid. `modes @ z`, for standard normal z, is a draw of its error."""
+    """One channel on the output grid. `modes @ z`, for standard normal z, is a draw of its error.
+
+    `values` is nonnegative. `unbiased` keeps the negative noise, as a sum over many wavelengths needs.
+    """
 
     values: Array
+    unbiased: Array
     modes: Array
 
 
@@ -64,7 +68,7 @@ def estimate_channel(
     deviations = np.sqrt(np.maximum(strengths, 1e-12 * strengths.max()))
     whiten = directions.T / deviations[:, None]
     values = nnls(whiten, whiten @ mean[nodes], maxiter=100 * nodes.size)[0]
-    return ChannelEstimate(scale * values, scale * directions * deviations)
+    return ChannelEstimate(scale * values, scale * mean[nodes], scale * directions * deviations)
 
 
 def _posterior(

@@ -48,17 +48,19 @@ class ErrorDraws:
         """From frames, whose noise is in the result already and has lengthened the differences on average.
 
         Adding noise again would count it twice. Each draw instead asks how long the true differences would have to be
-        for that noise to give the mean that was seen.
+        for that noise to give the mean that was seen. An error of the reference is not in the result, and is added.
         """
         reference = reference_lab[0]
         difference = lab[0] - reference
-        noise = (lab - reference_lab - difference)[1:]
+        noise = lab[1:] - lab[0]
         per_patch = delta_e(lab[0], reference, formula)
         scaled = [reference + scale * difference for scale in _SCALES]
         true = np.array([delta_e(centre, reference, formula).mean() for centre in scaled])
         seen = np.column_stack([delta_e(centre + noise, reference, formula).mean(axis=1) for centre in scaled])
         rising = np.minimum.accumulate(seen[:, ::-1], axis=1)[:, ::-1]
-        return cls(formula, per_patch, np.array([np.interp(per_patch.mean(), row, true) for row in rising]))
+        without_noise = np.array([np.interp(per_patch.mean(), row, true) for row in rising])
+        from_reference = delta_e(lab[:1], reference_lab, formula).mean(axis=1) - per_patch.mean()
+        return cls(formula, per_patch, np.maximum(without_noise + np.broadcast_to(from_reference, len(lab))[1:], 0))
 
     def summary(self) -> DeltaEInterval:
         statistics = summarise(self.per_patch, self.formula)
