@@ -16,6 +16,7 @@ from calib.errors import CalibWarning, DeviceError, InputError, MeasurementError
 from drivers.errors import DriverInputError
 
 BAD_INPUT, DEVICE_FAULT, INTERRUPTED = 2, 3, 130
+_LEADING = ("demo", "evaluate")
 
 
 def _print_version(wanted: bool) -> None:
@@ -37,7 +38,8 @@ def build_app() -> typer.Typer:
     ) -> None:
         """Measure a camera or scanner, design its filters, and prove them on fresh captures. Try `calib demo`."""
 
-    for module in pkgutil.iter_modules(commands.__path__):
+    # The help lists its panels in the order of their first commands.
+    for module in sorted(pkgutil.iter_modules(commands.__path__), key=lambda found: found.name not in _LEADING):
         import_module(f"{commands.__name__}.{module.name}").register(app)
     return app
 

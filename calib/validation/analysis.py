@@ -22,6 +22,7 @@ from designs.validation.intervals import Gap
 from designs.validation.verdict import Evidence, decide, default_tolerance, diagnose
 
 _WORTH_A_NOTE = 0.15
+_WORTH_REFITTING = 0.95
 
 
 class _Trial:
@@ -80,7 +81,7 @@ def analyse(request: Request, record: Record, inputs: Inputs, frozen: Frozen) ->
         performance.measured, performance.predicted, tolerance, findings, list(assumptions.values()), shots[0].frames
     )
     refitted = model.measured_errors(trial.found, frozen.refitted).summary() if all_measured else None
-    if verdict == "fail" and refitted and refitted.mean < performance.measured.interval[0]:
+    if verdict == "fail" and refitted and refitted.mean < _WORTH_REFITTING * performance.measured.interval[0]:
         next_steps.append(
             f"A correction refitted to the filters as measured would give {refitted.mean:.2f} "
             f"in place of {performance.measured.mean:.2f}."
