@@ -102,6 +102,11 @@ def _acquire(procedure: Procedure[Any], session: Session, run: Run, bench: Bench
                 acquisition.complete(block)
         except DeviceError as error:
             raise DeviceError(f"{error} The readings so far are saved; continue with --resume.") from error
+        except OSError as error:
+            raise InputError(
+                f"Cannot store a capture in {session.folder}: {error.strerror or error}. Earlier readings are safe; "
+                "if the disk is full, free some space, then use --resume."
+            ) from error
     progress(task, total, total)
 
 
