@@ -41,15 +41,23 @@ def counting_calls(stop_at, stop_with):
     return calls
 
 
-def trial(sabotage):
+def trial(sabotage, steps_left=None):
+    """Calls `sabotage` before the sweep, or when it has that many steps left."""
     shutil.rmtree(session)
     log.write_text("0")
     if (child := os.fork()) == 0:
         status = 1
         try:
             with log.open("a", buffering=1) as file:
-                sabotage()
-                sweep(progress=lambda task, done, total: file.write(f"\n{done}"))
+
+                def progress(task, done, total):
+                    file.write(f"\n{done}")
+                    if total - done == steps_left:
+                        sabotage()
+
+                if steps_left is None:
+                    sabotage()
+                sweep(progress=progress)
             status = 0
         except calib.InputError:
             status = 2
@@ -79,7 +87,6 @@ if how == "signals":
     signal.signal(signal.SIGINT, signal.default_int_handler)
     stops = zip(points, [signal.SIGKILL, signal.SIGINT] * 25, strict=True)
     trials = [trial(lambda stop=stop: counting_calls(*stop)) for stop in stops]
-else:  # The limits stop the first tables, the first frame, and the database after some readings.
-    limits = [(size, size) for size in (8_000, 100_000, 230_000)]
-    trials = [trial(lambda limit=limit: resource.setrlimit(resource.RLIMIT_FSIZE, limit)) for limit in limits]
+else:  # No file can grow: while the tables are made, at the first of the 4 darks, and at the spectrum before it.
+    trials = [trial(lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000)), left) for left in (None, 4, 5)]
 print(json.dumps(trials))

@@ -79,6 +79,8 @@ def test_no_reading_is_lost_at_any_of_50_interruptions(bench, tmp_path):
 
 @posix
 def test_a_full_disk_corrupts_nothing(bench, tmp_path):
-    for trial in interrupt("full", bench, tmp_path):
+    trials = interrupt("full", bench, tmp_path)
+    assert [trial["before"] > 20 for trial in trials] == [False, True, True]
+    for trial in trials:
         assert trial["status"] == 2
         assert (trial["kept"], trial["sound"], trial["runs"], trial["peak_nm"]) == (True, True, 1, [620, 540, 460])
