@@ -16,6 +16,7 @@ from drivers.errors import DriverInputError
 from drivers.protocols import Kind
 from drivers.registry import Driver, Options, find_driver
 from drivers.simulated.parts import Physics
+from drivers.surroundings import locate
 
 FORMAT_VERSION = 1
 OPEN = "open"
@@ -132,10 +133,9 @@ class BenchFile:
     def resolve(self, source: str) -> str:
         """A source named in the file: a path relative to it, with either kind of slash, or else as it stands."""
         name, mark, picks = source.partition("#")
-        for spelling in (source, name, name.replace("\\", "/")):
-            path = self.path.parent / Path(spelling).expanduser()
-            if spelling and path.exists():
-                return str(path) if spelling == source else f"{path}{mark}{picks}"
+        for spelling, rest in ((source, ""), (name, mark + picks)):
+            if spelling and (path := locate(self.path.parent, spelling)).exists():
+                return f"{path}{rest}"
         return source
 
 

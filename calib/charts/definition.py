@@ -8,6 +8,7 @@ from calib.errors import InputError
 from calib.formats.load import SpectraLike, load_spectra
 from calib.formats.text import read_text
 from designs.spectra import Spectra
+from drivers.surroundings import locate
 
 COLORCHECKER_GRID = (4, 6)
 _KEYS = ("name", "rows", "columns", "reflectances")
@@ -61,7 +62,7 @@ def _read_definition(path: Path) -> Chart:
         if type(table.get(key)) is not kind:
             raise InputError(f"{path}: {key} must be {'a whole number' if kind is int else 'text'}. {_EXAMPLE}")
     file, mark, picks = table["reflectances"].partition("#")
-    beside = path.parent / file.replace("\\", "/")
+    beside = locate(path.parent, file)
     source = f"{beside}{mark}{picks}" if beside.exists() or beside.suffix else table["reflectances"]
     reflectances = load_spectra(source, quantity="reflectance")
     try:

@@ -81,10 +81,11 @@ def _interrupted(session: Session, wanted: Run) -> Run:
 
 def _acquire(procedure: Procedure[Any], session: Session, run: Run, bench: BenchFile, progress: Progress) -> None:
     done = {block.block for block in session.blocks_done(run)}
-    blocks = [block for block in procedure.blocks() if block.name not in done]
+    planned = procedure.blocks()
+    blocks = [block for block in planned if block.name not in done]
     if not blocks:
         return
-    task, total = procedure.activity, sum(len(block.steps) for block in procedure.blocks())
+    task, total = procedure.activity, sum(len(block.steps) for block in planned)
     taken = total - sum(len(block.steps) for block in blocks)
     with (
         connect_rig(bench, devices_needed(blocks, bench), session.count_readings()) as rig,

@@ -59,8 +59,10 @@ class Session:
     def results(self, kind: str, *, run_id: int | None = None) -> list[Result]:
         """Results in the order of their runs; a run that was recomputed gives its newest."""
         query = select(Result).where(Result.kind == kind).order_by(col(Result.run_id), col(Result.id))
+        if run_id is not None:
+            query = query.where(Result.run_id == run_id)
         with self._transaction() as database:
-            newest = {(row.run_id, row.subject): row for row in database.exec(query) if run_id in (None, row.run_id)}
+            newest = {(row.run_id, row.subject): row for row in database.exec(query)}
         return list(newest.values())
 
     def latest(self, kind: str, subject: str | None = None) -> Result | None:
@@ -87,11 +89,11 @@ class Session:
         with self._transaction() as database:
             return database.exec(query if run_id is None else query.where(Reading.run_id == run_id)).one()
 
-    def frame_checksums(self) -> dict[str, str]:
-        """For each stored frame, the procedure that first took it."""
-        query = select(Reading.sha256, Run.procedure).join(Run).order_by(col(Reading.id).desc())
+    def first_use(self, path: Path) -> str | None:
+        """The procedure that first stored a frame with this file's content, if any did."""
+        query = select(Run.procedure).join(Reading).where(Reading.sha256 == checksum(path)).order_by(col(Reading.id))
         with self._transaction() as database:
-            return {sha256: procedure for sha256, procedure in database.exec(query) if sha256}
+            return database.exec(query).first()
 
     def keep_file(self, path: Path) -> tuple[str, str]:
         """Copy a captured file in, unchanged. Returns its place in the folder and its checksum."""

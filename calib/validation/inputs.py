@@ -91,9 +91,11 @@ def gather(request: Request, record: Record) -> Inputs:
             f"The camera still responds at an end of {grid_nm[0]:g}-{grid_nm[-1]:g} nm, the range that is known."
         )
 
+    power = resample(light, grid_nm).values
+    signal = sensitivity.sum(axis=1) * power[:, 0]
+
     def held(spectra: Spectra, what: str) -> Array:
         low, high = covered_range(spectra)
-        signal = sensitivity.sum(axis=1) * resample(light, grid_nm).values[:, 0]
         beyond = signal[(grid_nm < low) | (grid_nm > high)].sum() / signal.sum()
         if beyond > 0.001:
             notes.append(
@@ -120,7 +122,7 @@ def gather(request: Request, record: Record) -> Inputs:
         wavelength_nm=grid_nm,
         sensitivity=sensitivity,
         sensitivity_modes=None if own is None else CubicSpline(camera.wavelength_nm, own.error_modes, axis=1)(grid_nm),
-        light=resample(light, grid_nm).values,
+        light=power,
         light_uncertainty=None if lamp is None else resample(lamp.uncertainty, grid_nm).values,
         viewing=None if request.viewing is None else held(request.viewing, "The viewing light's data"),
         designed=designed,

@@ -14,7 +14,6 @@ from calib.procedures.runner import FROM_FILES
 from calib.procedures.steps import Block
 from calib.procedures.transmittance import MeasureFilter, filter_block, transmittance_from, write_filters
 from calib.session.codec import decode
-from calib.session.store import checksum
 from calib.validation.analysis import analyse
 from calib.validation.corrections import Frozen, freeze
 from calib.validation.inputs import gather
@@ -50,7 +49,7 @@ class Validate(Request, Procedure[Validation]):
     def admit(self, record: Record, role: str, path: Path) -> None:
         if role in ("dark", "meter"):
             return
-        first_use = record.session.frame_checksums().get(checksum(path))
+        first_use = record.session.first_use(path)
         if first_use == "sensitivity":
             raise InputError(
                 f"{path} was used to fit the sensitivities, and through them the correction, so it is no evidence for "
