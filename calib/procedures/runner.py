@@ -54,10 +54,13 @@ def perform(
             calib_version=version("spectral-calib"),
         )
         if resume:
-            run = _interrupted(session, run)
+            earlier = _interrupted(session, run)
+            # A run's parameters do not say which files it read, so one that has read them all cannot stand for these.
+            if supplied is None or not session.blocks_done(earlier):
+                run = earlier
         if supplied is None:
             _acquire(procedure, session, run, bench, progress)
-        elif not session.blocks_done(run):
+        else:
             _import(procedure, Record.of(session, session.add(run)), supplied, progress)
         outcome = procedure.analyse(Record.of(session, run))
         session.finish(run)

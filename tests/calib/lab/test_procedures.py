@@ -174,3 +174,9 @@ def test_a_chart_that_a_filter_hides_is_taken_to_lie_where_it_did(write_bench, s
     with pytest.warns(calib.CalibWarning, match="taken to lie where it did"):
         dim = calib.measure_chart(session, bench=bench, exposure_s=1e-5, frames=40)
     assert dim.response[18].mean() == pytest.approx(0.9, abs=0.15)
+
+
+def test_resuming_with_other_files_never_gives_the_earlier_files_result(session):
+    expected = calib.measure_light(session, files="FL2").spectrum.values
+    calib.measure_light(session, files="A")
+    assert np.array_equal(calib.measure_light(session, files="FL2", resume=True).spectrum.values, expected)
