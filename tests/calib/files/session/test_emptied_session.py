@@ -5,7 +5,7 @@ import pytest
 
 from calib.files.session.store import open_session
 
-STORED = Path(__file__).resolve().parents[3] / "fixtures/formats/v1"
+STORED = Path(__file__).resolve().parents[4] / "fixtures/formats/v1"
 
 
 @pytest.mark.parametrize("how", ["no bytes", "no rows", "cut short"])
