@@ -6,9 +6,41 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, is_dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from calib.files.sections import Block, Fields, Items, Section, Table, Text, visible
 from calib.progress import Progress, hide_progress
+
+if TYPE_CHECKING:
+    from calib.files.display import Shown
+
+
+def show(result: "Shown", *after: Block, as_json: bool, **keys: Any) -> None:
+    """Print a result's `to_json` or its `sections`. A command adds what only it knows as `keys` and `after`."""
+    if as_json:
+        print_json(result.to_json() | keys)
+    else:
+        print_blocks(["SIMULATED DATA" * result._is_simulated(), *result.sections(), *after])
+
+
+def print_blocks(blocks: Iterable[Block]) -> None:
+    """A banner comes first on a page, but last here, where the end of the output is what stays in view."""
+    for block in sorted(visible(blocks), key=lambda block: isinstance(block, Section) and block.tone != "plain"):
+        match block:
+            case Text(text):
+                print(text)
+            case Items(title, items):
+                print(f"{title}:", *(f"  - {item}" for item in items), sep="\n")
+            case Table(title, columns, rows, text_columns):
+                print_table(title, columns, rows, text_columns=text_columns)
+            case Fields(rows):
+                print(*(f"{heading}: {' '.join(lines)}" for heading, lines in rows if any(lines)), sep="\n")
+            case Section(title, inner, tone, detail=False):
+                first, *rest = visible(inner)
+                if tone != "plain" and isinstance(first, Text):
+                    print_blocks([f"\n{title.upper()}: {first.text}", *rest])
+                else:
+                    print_blocks([f"\n{title}", first, *rest])
 
 
 def print_json(result: Mapping[str, Any]) -> None:
@@ -34,7 +66,8 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[obje
         table.add_column(column, justify="left" if index < text_columns else "right", overflow="fold")
     for row in rows:
         table.add_row(*(str(cell) for cell in row))
-    console.print(title, style="bold", soft_wrap=True)
+    if title:
+        console.print(title, style="bold", soft_wrap=True)
     console.print(table)
     console.print()
 
