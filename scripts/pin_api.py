@@ -58,6 +58,14 @@ COMMANDS = {
         f"validate {_LAB} --design design.json --frames 2",
         "report --session lab",
         "export chart --session lab --out chart.ti3",
+        "compare lab nikon-5100",
+        "export profile --session lab --out lab.dcp",
+    ),
+    "parts": (
+        f"design light {_CAMERA} --leds FL11 --save light.json",
+        "design coating --camera nikon-5100 --layers 3 --effort quick --out made.csv --save coating.json",
+        "design tolerance coating.json",
+        "accept coating.json made.csv",
     ),
 }
 

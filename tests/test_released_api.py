@@ -46,8 +46,8 @@ def test_commands_and_flags(released, today):
         assert [flag for flag, required in flags[command].items() if required and not old.get(flag)] == [], command
 
 
-@pytest.mark.parametrize("part", ["design", "lab"])
+@pytest.mark.parametrize("part", ["design", "lab", "parts"])
 def test_json_keys(released, today, part):
-    old = released["keys"][part]
+    old = released["keys"].get(part, {})
     new = today["keys"](tuple(old))
     assert {line: lost for line in old if (lost := set(old[line]) - set(new[line]))} == {}
