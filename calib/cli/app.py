@@ -3,9 +3,11 @@
 import pkgutil
 import signal
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
+from tempfile import NamedTemporaryFile
 from typing import Annotated
 
 import typer
@@ -13,12 +15,12 @@ import typer
 from calib.cli import commands
 from calib.cli.arguments import check_repeats, show_flags_plainly
 from calib.cli.groups import GROUPS
-from calib.cli.output import show_error, show_warning
+from calib.cli.output import encode_readably, show_error, show_warning
 from calib.errors import CalibWarning, DeviceError, InputError, MeasurementError
 from calib.version import __version__
 from drivers.errors import DriverInputError
 
-BAD_INPUT, DEVICE_FAULT, INTERRUPTED = 2, 3, 130
+BAD_INPUT, DEVICE_FAULT, OUR_FAULT, INTERRUPTED, PIPE_CLOSED = 2, 3, 70, 130, 141
 _LEADING = ("demo", "evaluate", *GROUPS)
 
 
@@ -56,6 +58,11 @@ def run(arguments: Sequence[str]) -> int:
             check_repeats(command, arguments)
             command(list(arguments), prog_name="calib")
         except SystemExit as stop:
+            # Typer and Rich end these two with status 1, which here is a verdict.
+            if isinstance(stop.__context__, OSError):
+                return PIPE_CLOSED
+            if isinstance(stop.__context__, typer.Abort):
+                return INTERRUPTED
             return stop.code if isinstance(stop.code, int) else 0
         except (InputError, MeasurementError, DriverInputError) as error:
             show_error(str(error))
@@ -72,16 +79,31 @@ def run(arguments: Sequence[str]) -> int:
                 "Readings that were already stored are safe."
             )
             return BAD_INPUT
+        except RecursionError:
+            show_error("One of the files is nested too deeply to be read.")
+            return BAD_INPUT
         except KeyboardInterrupt:
             return INTERRUPTED
     return 0
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # A legacy code page has no Δ or ν.
+    encode_readably(sys.stdout, sys.stderr)
     for name in ("SIGTERM", "SIGHUP"):  # Stop as for Ctrl-C, which closes shutters; unless started under nohup.
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
             signal.signal(getattr(signal, name), signal.default_int_handler)
-    sys.exit(run(sys.argv[1:]))
+    try:
+        status = run(sys.argv[1:])
+    except Exception as error:  # Left to Python, it would end with status 1, as a filter that fails does.
+        show_error(f"calib has a fault, so there is no result ({type(error).__name__}: {error}).{_keep_details()}")
+        status = OUR_FAULT
+    sys.exit(status)
+
+
+def _keep_details() -> str:
+    try:
+        with NamedTemporaryFile("w", encoding="utf-8", errors="replace", prefix="calib-fault-", delete=False) as file:
+            file.write(f"calib {__version__}, {sys.platform}, Python {sys.version}\n{traceback.format_exc()}")
+    except OSError:
+        return ""
+    return f" Please send us {file.name}."

@@ -1,18 +1,38 @@
 """What commands print: results on standard output; progress, warnings and errors on standard error."""
 
+import codecs
+import io
 import json
+import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, is_dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 from calib.files.sections import Block, Fields, Items, Section, Table, Text, visible
 from calib.progress import Progress, hide_progress
 
 if TYPE_CHECKING:
     from calib.files.display import Shown
+
+
+_SPELT = {"Δ": "d", "ν": "nu", "σ": "sigma", "µ": "u", "±": "+/-", "×": "x", "–": "-", "−": "-", "→": "->", "°": " deg"}
+
+
+def encode_readably(*streams: TextIO) -> None:
+    """Redirected output is UTF-8 unless the user chose otherwise. Where a code page has no Δ, it is spelt out."""
+
+    def spell(error: UnicodeError) -> tuple[str, int]:
+        assert isinstance(error, UnicodeEncodeError)
+        return "".join(_SPELT.get(sign, "?") for sign in error.object[error.start : error.end]), error.end
+
+    codecs.register_error("spell", spell)
+    for stream in streams:
+        if isinstance(stream, io.TextIOWrapper):
+            chosen = stream.isatty() or "PYTHONIOENCODING" in os.environ
+            stream.reconfigure(encoding=None if chosen else "utf-8", errors="spell")
 
 
 def show(result: "Shown", *after: Block, as_json: bool, **keys: Any) -> None:

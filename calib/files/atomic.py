@@ -23,16 +23,20 @@ def require_free(*paths: Path | str | None, overwrite: bool = False) -> None:
 
 @contextmanager
 def atomic_path(path: Path | str, *, overwrite: bool = False) -> Iterator[Path]:
-    """Yield a scratch file with the same ending, which replaces `path` once the block has succeeded."""
+    """Yield a scratch file with the same ending, which replaces `path` once the block has succeeded.
+
+    Behind a symbolic link, the target is replaced and the link stays.
+    """
     path = Path(path)
     require_free(path, overwrite=overwrite)
-    scratch = path.with_name(f".partial-{secrets.token_hex(4)}{path.suffix}")
+    target = Path(os.path.realpath(path))
+    scratch = target.with_name(f".partial-{secrets.token_hex(4)}{path.suffix}")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        target.parent.mkdir(parents=True, exist_ok=True)
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
-        scratch.replace(path)
+        scratch.replace(target)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
     finally:

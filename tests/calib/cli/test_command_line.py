@@ -1,6 +1,9 @@
+import os
 import shlex
 import subprocess
 import sys
+
+import pytest
 
 import calib.filter_design.evaluate
 
@@ -43,3 +46,29 @@ def test_evaluate_loads_no_slow_library():
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True)
     assert b"No filter" in done.stdout
     assert not set(done.stderr.split()) & {b"scipy", b"colour", b"matplotlib", b"numba", b"sqlalchemy", b"cv2"}
+
+
+def test_an_unexpected_error_has_no_verdict_s_status_and_no_traceback(tmp_path):
+    program = "import calib.cli.app as app; app.build_app = lambda: 1 / 0; app.main()"
+    done = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, env=os.environ | {"TMPDIR": str(tmp_path)}
+    )
+    assert (done.returncode, b"Traceback" in done.stderr) == (70, False)
+    [details] = tmp_path.iterdir()
+    assert (details.name.encode() in done.stderr, b"ZeroDivisionError" in details.read_bytes()) == (True, True)
+
+
+def test_a_closed_pipe_is_no_verdict():
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run([sys.executable, "-u", "-m", "calib", "--help"], stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert done.returncode not in (0, 1, 4)
+
+
+@pytest.mark.parametrize(("chosen", "shown"), [({}, "ΔE"), ({"PYTHONIOENCODING": "cp1252"}, "dE")])
+def test_redirected_output_keeps_delta_e_readable(chosen, shown):
+    legacy = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    command = [sys.executable, "-m", "calib", "validate", "--help"]
+    done = subprocess.run(command, capture_output=True, check=True, env=os.environ | legacy | chosen)
+    assert shown.encode() in done.stdout
