@@ -24,15 +24,15 @@ from calib.export.common import (
     session_file,
 )
 from calib.export.dcp import camera_profile
-from calib.export.icc import matrix_profile
 from calib.files.atomic import write_atomic
 from calib.files.formats.design_file import SavedDesign
 from calib.files.formats.load import SpectraLike, load_each
+from calib.files.icc import matrix_profile
 from calib.filter_design.inputs import Sources
 from calib.measurement.charts.chart import Chart
 from calib.measurement.responses.table import Responses
 from designs.colorimetry import summarise
-from designs.corrections.fit import parse_method
+from designs.corrections.table import look_up
 
 if TYPE_CHECKING:
     from calib.export.chart_profile import MeasuredChart
@@ -188,7 +188,7 @@ def _from_chart(
 
 
 def _require_matrix(method: str, format: str) -> None:
-    family, degree = parse_method(method)
+    family, degree = method.partition(":")[0], look_up(method)[1]
     if degree > 1 or (family == "lmmse" and format != "clf"):
         raise InputError(
             f"A .{format} file holds a 3 x 3 matrix, which the {method} correction is not. Add "

@@ -12,7 +12,7 @@ from designs.errors import InputError
 
 WHITE = np.array([0.95, 1.0, 1.09])
 WHITE_PRESERVING = ["white-preserving", "perceptual:white-preserving", "hue-plane:6"]
-ANY_CHANNELS = ["linear", "lmmse", "perceptual", "polynomial:2", "root-polynomial:3", *WHITE_PRESERVING[:2]]
+ANY_CHANNELS = ["linear", "lmmse", "perceptual", "polynomial:2", "root-polynomial:3", "anchored", *WHITE_PRESERVING[:2]]
 
 
 def chart(channels=3, samples=120):
@@ -32,7 +32,7 @@ def test_a_colorimetric_camera_is_corrected_exactly_even_after_storing(method):
     responses, _ = chart()
     matrix = np.array([[0.5, 0.2, 0.0], [0.3, 0.7, 0.1], [0.15, 0.1, 0.99]])
     fit = fit_correction(method, responses, responses @ matrix, WHITE)
-    stored = Correction(*json.loads(json.dumps([fit.method, fit.matrix.tolist(), fit.parameters])))
+    stored = Correction(**json.loads(json.dumps(fit.stored())))
     image = np.random.default_rng(0).uniform(0.2, 0.9, (4, 5, 3))
     assert stored.apply(image) == pytest.approx(image @ matrix, abs=1e-5)
     assert stored.apply(image[0, 0]) == pytest.approx(image[0, 0] @ matrix, abs=1e-5)
