@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.errors import InputError
 from calib.export.calibration import UnderLight
-from calib.export.icc import D50, adaptation
+from calib.files.icc import D50, adaptation
 from designs.spectra import Array
 
 _LIGHT_SOURCES = {
