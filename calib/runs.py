@@ -103,7 +103,7 @@ def _planned(title: str, blocks: Sequence[Block], start: Scene) -> PlannedStep:
 @driver_input()
 def recompute(session: Path | str, *, progress: Progress = silent) -> None:
     """Compute every finished run's result again from the stored readings, with no device. The old ones stay stored."""
-    with read_session(session) as opened:
+    with read_session(session, to_write=True) as opened:
         runs = [run for run in opened.runs() if run.finished_at]
         for count, run in enumerate(runs, 1):
             decode(_PROCEDURES[run.procedure], run.parameters).analyse(Record.of(opened, run))

@@ -1,13 +1,11 @@
 """The conversation with the person at the bench, which all devices share."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from calib.errors import DeviceError
-from calib.progress import hide_progress
+from calib.watching import KEEP, Prompt, surroundings
 
-_KEEP = "keep"
 _THIS_STEP = ""
 
 
@@ -61,32 +59,33 @@ class Dialogue:
 
     def refuse(self, reason: str, *, may_keep: bool) -> None:
         """Have the next prompt say what was wrong, and repeat how every device should be set."""
-        offer = f" If it is right after all, type {_KEEP}." if may_keep else ""
-        self._remark, self._may_keep = reason + offer, may_keep
+        self._remark, self._may_keep = reason, may_keep
         self._pending = self._shown | self._pending
+
+    def object(self, reason: str) -> None:
+        """The same for an answer that a device cannot use. A doubted reading can still be kept."""
+        self.refuse(reason, may_keep=self._may_keep)
 
     def settle(self) -> None:
         """The reading has been accepted, so there is nothing left to keep."""
         self._may_keep = False
 
-    def ask(self, question: str) -> str:
-        hide_progress.get()()
-        lines = ["", self.heading, self._remark, *(f"  - {text}." for text in self._pending.values())]
+    def ask(self, question: str, *, wants_files: bool = False) -> str:
+        around = surroundings.get()
+        around.check_stop()
+        instructions = tuple(self._pending.values())
+        prompt = Prompt(question, self.heading, self._remark, instructions, wants_files, self._may_keep)
         self._shown |= self._pending
         self._pending, self._remark = {}, ""
-        print(*(line for at, line in enumerate(lines) if line or not at), sep="\n", file=sys.stderr)
-        print(f"{question}\n> ", end="", file=sys.stderr, flush=True)
-        try:
-            answer = sys.stdin.readline() if sys.stdin else ""
-        except OSError:
-            answer = ""
-        if not answer:
+        answer = around.operator.ask(prompt)
+        if answer is None:
+            around.check_stop()
             raise NoOperator(
                 "A manual device needs an operator, but there is no input to read. Run the command in a terminal."
             )
-        if self._may_keep and answer.strip().lower() == _KEEP:
+        if self._may_keep and answer.strip().lower() == KEEP:
             raise Overruled
         return answer.strip()
 
     def tell(self, line: str) -> None:
-        print(line, file=sys.stderr, flush=True)
+        surroundings.get().operator.tell(line)

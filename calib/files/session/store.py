@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import sqlalchemy as sa
 import sqlmodel
@@ -14,7 +14,7 @@ from sqlmodel import col, func, select
 from calib.errors import InputError
 from calib.files.atomic import atomic_path
 from calib.files.session.codec import encode
-from calib.files.session.database import DATABASE, LOCK, open_database
+from calib.files.session.database import DATABASE, LOCK, is_litter, open_database
 from calib.files.session.tables import BlockDone, Reading, Result, Run, Table, timestamp
 
 _Row = TypeVar("_Row", bound=Table)
@@ -89,6 +89,17 @@ class Session:
         with self._transaction() as database:
             return database.exec(query if run_id is None else query.where(Reading.run_id == run_id)).one()
 
+    def frame_records(self, run_id: int) -> list[tuple[dict[str, Any], dict[str, Any]]]:
+        """The devices and the settings of each of a run's frames."""
+        query = select(Reading.devices, Reading.settings).where(Reading.run_id == run_id, col(Reading.file).isnot(None))
+        with self._transaction() as database:
+            return list(database.exec(query.order_by(col(Reading.id))))
+
+    def last_frame_settings(self) -> dict[str, Any]:
+        query = select(Reading).where(col(Reading.file).isnot(None)).order_by(col(Reading.id).desc()).limit(1)
+        with self._transaction() as database:
+            return reading.settings if (reading := database.exec(query).first()) else {}
+
     def first_use(self, path: Path) -> str | None:
         """The procedure that first stored a frame with this file's content, if any did."""
         query = select(Run.procedure).join(Reading).where(Reading.sha256 == checksum(path)).order_by(col(Reading.id))
@@ -128,17 +139,17 @@ def open_session(folder: Path | str) -> Iterator[Session]:
 
 
 @contextmanager
-def read_session(folder: Path | str) -> Iterator[Session]:
-    """Open a session that must exist already."""
+def read_session(folder: Path | str, *, to_write: bool = False) -> Iterator[Session]:
+    """Open a session that must exist already. Unless `to_write` is set, a run may be adding to it meanwhile."""
     if not (Path(folder) / DATABASE).is_file():
         raise InputError(
             f"{folder} is not a session: it has no {DATABASE}. `calib measure` or `calib demo` starts one."
         )
-    with open_database(Path(folder), may_start=False) as engine:
+    with open_database(Path(folder), may_start=False, to_write=to_write) as engine:
         yield Session(Path(folder), engine)
 
 
 def require_unused(folder: Path) -> None:
     """Refuse a place for a new session that holds anything already."""
-    if folder.exists() and (not folder.is_dir() or any(entry.name != LOCK for entry in folder.iterdir())):
+    if folder.exists() and not (folder.is_dir() and all(is_litter(it) or it.name == LOCK for it in folder.iterdir())):
         raise InputError(f"{folder} is already in use. Give a new or empty folder; nothing was changed.")

@@ -4,7 +4,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 from calib.errors import CalibWarning, DeviceError, InputError, driver_input
@@ -12,6 +12,7 @@ from calib.files.formats.load import load_spectra
 from calib.measurement.bench.file import BenchFile, DeviceEntry
 from calib.measurement.bench.simulation import build_simulator
 from calib.measurement.dialogue import Dialogue
+from calib.watching import surroundings
 from drivers.protocols import Clock, Device, Kind, Settings, SpectrumReading
 from drivers.registry import Context, find_driver
 from drivers.simulated.bench import SimulatedBench
@@ -23,6 +24,14 @@ class _RealClock:
 
     def sleep(self, duration_s: float) -> None:
         time.sleep(duration_s)
+
+
+class _PatientClock(_RealClock):
+    """For waiting on a person, which a stop cuts short. An exchange with an instrument is left to finish."""
+
+    def sleep(self, duration_s: float) -> None:
+        surroundings.get().check_stop()
+        super().sleep(duration_s)
 
 
 def _read_spectrum(path: Path) -> SpectrumReading:
@@ -52,11 +61,12 @@ class Connector:
     @contextmanager
     def open(self, kind: Kind) -> Iterator[Device]:
         entry = self._entry(kind)
+        takes_files = entry.driver.name == "manual" and kind in ("camera", "radiometer")
         context = Context(
             folder=self._bench.path.parent,
             slots=self._bench.setup.wheel.slots,
-            clock=self._real_clock,
-            ask=self.dialogue.ask,
+            clock=_PatientClock() if entry.driver.name == "folder" else self._real_clock,
+            ask=partial(self.dialogue.ask, wants_files=takes_files),
             tell=self.dialogue.tell,
             instruct=self.dialogue.instruct,
             read_spectrum=_read_spectrum,

@@ -74,6 +74,24 @@ class ChartTable(_Table):
     reflectance_uncertainty: float = Field(default=0.0, ge=0, le=0.2)
 
 
+class EquipmentTable(_Table):
+    """What is being measured. Whatever is left out is taken from the frames."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True, str_strip_whitespace=True)
+
+    body: str = ""
+    serial: str = ""
+    lens: str = ""
+    aperture: str = ""
+    asset: str = ""
+
+    @field_validator("aperture")
+    @classmethod
+    def _as_f_number(cls, aperture: str) -> str:
+        found = re.fullmatch(r"(?:f/?)?\s*(\d+(?:[.,]\d+)?)", aperture, re.IGNORECASE)
+        return f"f/{float(found[1].replace(',', '.')):g}" if found else aperture
+
+
 class SimulatorTable(Physics):
     camera: str = "nikon-5100"
     light: str = "D65"
@@ -91,6 +109,7 @@ class Setup(_Table):
     radiometer: RadiometerTable = RadiometerTable()
     wheel: WheelTable = WheelTable()
     chart: ChartTable = ChartTable()
+    equipment: EquipmentTable = EquipmentTable()
 
 
 _OWN_KEYS: dict[str, type[_Table]] = {"camera": CameraTable, "radiometer": RadiometerTable, "wheel": WheelTable}
@@ -121,13 +140,14 @@ class BenchFile:
         version = tables.pop("version", FORMAT_VERSION)
         if version != FORMAT_VERSION:
             raise InputError(f"{path}: version is {version!r}, but this calib reads version {FORMAT_VERSION}.")
-        known = (*get_args(Kind), "chart", "simulator")
+        known = (*get_args(Kind), "chart", "equipment", "simulator")
         for name, table in tables.items():
             if name not in known:
                 raise InputError(f"{path}: unknown table or key {name!r}. {_suggest(name, known)}")
             if not isinstance(table, dict):
                 raise InputError(f"{path}: {name!r} must be a table, headed [{name}].")
         own: dict[str, Any] = {"chart": _check(ChartTable, tables.get("chart", {}), f"{path}: [chart]")}
+        own["equipment"] = _check(EquipmentTable, tables.get("equipment", {}), f"{path}: [equipment]")
         devices = {}
         for kind in get_args(Kind):
             if kind in tables:

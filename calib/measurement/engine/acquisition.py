@@ -1,25 +1,31 @@
 """Taking a block's readings and committing each as it arrives."""
 
+import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
+
 from calib.errors import DeviceError
 from calib.files.session.codec import encode
 from calib.files.session.tables import BlockDone, Reading
 from calib.measurement.engine.metering import find_exposure, level
 from calib.measurement.engine.procedure import Procedure
-from calib.measurement.engine.record import Record, linear_frame
+from calib.measurement.engine.record import Record, linear_frame, stated_by
 from calib.measurement.engine.rig import Rig
 from calib.measurement.engine.steps import Block, Step
+from calib.watching import FrameTaken, SpectrumTaken, surroundings
 from designs.spectra import Quantity, Spectra
 from drivers.frames.frame import Frame
 from drivers.protocols import Capture, ReflectanceMeter, SpectrumReading
 
 _MARKED_TIME_TOLERANCE = 0.16
 """A marked shutter time is up to 13% from the true one; a dial that is a third of a stop out, 26%."""
+_RAILED_SHARE = 0.99
+"""With this share of its samples clipped or at zero, a frame can truly repeat: the rest may be defective pixels."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,8 @@ class Acquisition:
         done = record.session.blocks_done(record.run)
         self._exposures_s = dict(done[-1].exposures_s) if done else {}
         self._attempt = record.session.count_readings(record.run.id)
+        # A person may offer the last file again when a block is repeated; a connected camera has no such reason.
+        self._last_pixels = None if "camera" in rig.by_hand else record.session.last_frame_settings().get("pixels_crc")
 
     def run(self, block: Block) -> Iterator[int]:
         """Take a block's readings, yielding how many more of its steps are done."""
@@ -88,11 +96,12 @@ class Acquisition:
 
     def _frame(self, block: str, step: Step, wanted_s: float) -> tuple[float, Frame]:
         camera, clock = self._rig.camera, self._rig.clock
+        surroundings.get().check_stop()
         set_s = camera.set_exposure(wanted_s)
         started_s = clock.now_s()
         capture = camera.capture(self._scratch)
         exposed, frame = self._examine(step, capture, set_s, (started_s + clock.now_s()) / 2)
-        self._store(block, step, exposed)
+        self._store(block, step, exposed, frame)
         return exposed.exposure_s, frame
 
     def _examine(self, step: Step, capture: Capture, set_s: float, clock_s: float) -> tuple[Exposed, Frame]:
@@ -104,14 +113,35 @@ class Acquisition:
                 f"The camera was set to {true_s:.4g} s, but {capture.path.name} says {frame.exposure_s:.4g} s. "
                 "Put the camera in manual mode, and set the time asked for."
             )
-        settings = {**capture.settings, "iso": frame.iso, "file": capture.path.name}
-        settings["simulated"] = frame.simulated
+        settings = {"iso": None, **capture.settings, **stated_by(frame), "simulated": frame.simulated}
+        settings["pixels_crc"] = zlib.crc32(np.ascontiguousarray(frame.data).data)
         return Exposed(capture.path, true_s, clock_s, settings, mistimed), frame
 
-    def _store(self, block: str, step: Step, exposed: Exposed) -> None:
+    def _is_stale(self, step: Step, exposed: Exposed, before: Exposed | None = None) -> bool:
+        """Whether a frame has the very pixels of the one before, which noise rules out for a new exposure."""
+        if exposed.settings["pixels_crc"] != (before.settings["pixels_crc"] if before else self._last_pixels):
+            return False
+        planes = linear_frame(exposed.path, self._record.setup).planes()
+        black = np.mean([np.mean(plane.samples <= 0) for plane in planes])
+        clipped = np.mean([np.mean(plane.samples >= plane.clip_level) for plane in planes])
+        return bool(black + clipped * (step.scene.target != "dark") < _RAILED_SHARE)
+
+    def _store(self, block: str, step: Step, exposed: Exposed, frame: Frame | None = None) -> None:
+        """A burst comes without its decoded frames, which would not all fit in memory."""
+        if self._is_stale(step, exposed):
+            raise DeviceError(
+                "The camera gave the same frame twice, pixel for pixel, so it took no new one. It was not stored. "
+                "Check the camera's trigger mode, and that its timeout is longer than the exposure time "
+                f"({exposed.exposure_s:.3g} s)."
+            )
         file, sha256 = self._record.session.keep_file(exposed.path)
         content = {"exposure_s": exposed.exposure_s, "file": file, "sha256": sha256}
-        self._commit(block, step, exposed.clock_s, exposed.settings, **content)
+        settings = self._commit(block, step, exposed.clock_s, exposed.settings, **content).settings
+        self._last_pixels = settings["pixels_crc"]
+        if (around := surroundings.get()).listeners:
+            setup = self._record.setup
+            frame = frame or linear_frame(exposed.path, setup)
+            around.emit(FrameTaken(step.role, step.subject, frame, exposed.exposure_s, setup.camera.region, settings))
         if self._scratch in exposed.path.parents:
             exposed.path.unlink()
         if exposed.mistimed:
@@ -129,9 +159,10 @@ class Acquisition:
     def _store_spectrum(self, block: str, step: Step, found: SpectrumReading, clock_s: float) -> None:
         quantity: Quantity = "reflectance" if step.action == "reflectance" else "power"
         spectrum = Spectra(found.wavelength_nm, found.values, (step.subject,), quantity, "the radiometer")
-        self._commit(block, step, clock_s, {**found.settings, "unit": found.unit}, spectrum=encode(spectrum))
+        reading = self._commit(block, step, clock_s, {**found.settings, "unit": found.unit}, spectrum=encode(spectrum))
+        surroundings.get().emit(SpectrumTaken(step.role, step.subject, spectrum, reading.settings))
 
-    def _commit(self, block: str, step: Step, clock_s: float, settings: dict[str, Any], **content: Any) -> None:
+    def _commit(self, block: str, step: Step, clock_s: float, settings: dict[str, Any], **content: Any) -> Reading:
         rig = self._rig
         simulated = bool(settings.pop("simulated", False)) or rig.simulated
         reading = Reading(
@@ -146,4 +177,4 @@ class Acquisition:
             settings=encode({**rig.state, **settings}),
             **content,
         )
-        self._record.session.add(reading)
+        return self._record.session.add(reading)

@@ -91,9 +91,12 @@ class AttendedAcquisition(Acquisition):
                 captures = cast(BurstCamera, camera).capture_burst(self._scratch, count)
             else:
                 captures = [camera.capture(self._scratch)]
-            taken, doubt = [], None
+            taken: list[tuple[Exposed, Glance]] = []
+            doubt = None
             for capture, clock_s in zip(captures, self._moments_s(started_s, count), strict=True):
                 exposed, frame = self._examine(step, capture, set_s, clock_s)
+                if is_by_hand and self._is_stale(step, exposed, taken[-1][0] if taken else None):
+                    raise InputError(f"{frame.path.name} is a copy of the frame before it; a new one is needed.")
                 if is_by_hand and exposed.mistimed:
                     raise InputError(exposed.mistimed)
                 taken.append((exposed, Glance.at(frame, self._record.setup.camera.region)))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,11 @@ def linear_frame(path: Path, setup: Setup) -> Frame:
     if white_level is None:
         return frame
     return replace(frame, white_level=white_level, clip_level=min(white_level, frame.clip_level))
+
+
+def stated_by(frame: Frame) -> dict[str, Any]:
+    """What a frame's file says of itself, for its reading's settings."""
+    return {"file": frame.path.name} | ({"iso": frame.iso} if frame.iso else {})
 
 
 def display_name(reading: Reading) -> str:

@@ -9,6 +9,7 @@ from calib.errors import DeviceError, InputError
 from calib.measurement.bench.connect import Connector
 from calib.measurement.bench.file import BenchFile
 from calib.measurement.engine.steps import Patch, Scene
+from calib.watching import surroundings
 from drivers.lamps.dimming import dim
 from drivers.protocols import (
     Camera,
@@ -59,6 +60,7 @@ class Rig:
 
     def arrange(self, scene: Scene) -> None:
         """Move whatever differs from the last scene."""
+        surroundings.get().check_stop()
         last, devices = self._scene, self._devices
         relit = last is None or (last.source, last.drives) != (scene.source, scene.drives)
         if relit and scene.drives is not None:

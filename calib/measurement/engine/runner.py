@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,13 @@ from calib.measurement.bench.file import BenchFile, load_bench
 from calib.measurement.engine.acquisition import Acquisition
 from calib.measurement.engine.attended import AttendedAcquisition
 from calib.measurement.engine.procedure import Files, Outcome, Procedure, Supplied
-from calib.measurement.engine.record import Record, linear_frame
+from calib.measurement.engine.record import Record, linear_frame, stated_by
 from calib.measurement.engine.resuming import interrupted
 from calib.measurement.engine.rig import connect_rig
 from calib.measurement.engine.steps import devices_needed
 from calib.progress import Progress
 from calib.version import __version__
+from calib.watching import FrameTaken, SpectrumTaken, StepBegun, surroundings
 
 FROM_FILES = "files"
 """The name of the one block of a run on files."""
@@ -77,6 +79,7 @@ def _acquire(procedure: Procedure[Any], session: Session, run: Run, bench: Bench
     blocks = [block for block in planned if block.name not in done]
     if not blocks:
         return
+    emit = surroundings.get().emit
     task, total = procedure.activity, sum(len(block.steps) for block in planned)
     taken = total - sum(len(block.steps) for block in blocks)
     with (
@@ -90,11 +93,13 @@ def _acquire(procedure: Procedure[Any], session: Session, run: Run, bench: Bench
         try:
             for block in blocks:
                 procedure.before(block.name, record)
-                progress(task, taken, total)
-                for count in acquisition.run(block):
+                end = taken + len(block.steps)
+                for count in chain([0], acquisition.run(block)):
                     taken += count
                     if taken < total:
                         progress(task, taken, total)
+                    if taken < end:
+                        emit(StepBegun(procedure.name, task, block.name, taken, total, session.folder))
                 acquisition.complete(block)
         except DeviceError as error:
             raise DeviceError(f"{error} The readings so far are saved; continue with --resume.") from error
@@ -122,7 +127,10 @@ def _import(procedure: Procedure[Any], record: Record, supplied: list[Supplied],
     session, run = record.session, record.run
     attempt = session.count_readings(run.id)
     procedure.before(FROM_FILES, record)
+    around = surroundings.get()
     for count, item in enumerate(supplied, 1):
+        around.check_stop()
+        around.emit(StepBegun(procedure.name, "Reading files", item.role, count - 1, len(supplied), session.folder))
         if isinstance(item.content, Path):
             frame = linear_frame(item.content, record.setup)
             procedure.admit(record, item.role, item.content)
@@ -132,10 +140,15 @@ def _import(procedure: Procedure[Any], record: Record, supplied: list[Supplied],
                 "sha256": sha256,
                 "exposure_s": item.exposure_s or frame.exposure_s,
             }
-            content |= {"simulated": frame.simulated, "settings": {"file": item.content.name, "iso": frame.iso}}
+            content |= {"simulated": frame.simulated, "settings": {"iso": None, **stated_by(frame)}}
+            region = record.setup.camera.region
+            event: FrameTaken | SpectrumTaken = FrameTaken(
+                item.role, item.subject, frame, content["exposure_s"], region, content["settings"]
+            )
         else:
             settings = {"file": Path(item.content.source).name}
             content = {"spectrum": encode(item.content), "simulated": item.content.simulated, "settings": settings}
+            event = SpectrumTaken(item.role, item.subject, item.content, settings)
         place: dict[str, Any] = {
             "run_id": run.id,
             "block": FROM_FILES,
@@ -144,5 +157,6 @@ def _import(procedure: Procedure[Any], record: Record, supplied: list[Supplied],
             "subject": item.subject,
         }
         session.add(Reading(**place, clock_s=item.order, devices={}, **content))
+        around.emit(event)
         progress("Reading files", count, len(supplied))
     session.add(BlockDone(run_id=run.id, block=FROM_FILES, attempt=attempt, exposures_s={}))
