@@ -22,6 +22,16 @@ Reflectances = Annotated[str | None, Option(metavar="SPECTRA", help="The samples
 Illuminants = Annotated[
     list[str] | None, Option(metavar="SPECTRA", help="Lights, each with its own correction. Repeatable. Default: D65.")
 ]
+Lights = Annotated[
+    list[str] | None,
+    Option(
+        "--illuminants",
+        "--viewing",
+        metavar="SPECTRA",
+        help="Lights, each with its own correction: a file, a name, or a temperature such as 3200K or D45. For a "
+        "scanner, those that colours are viewed under. Repeatable. Default: D65.",
+    ),
+]
 TargetLight = Annotated[
     str | None, Option(metavar="SPECTRUM", help="Map colours to this one light, not to the light of each capture.")
 ]
@@ -126,6 +136,46 @@ class LightLevel:
         from calib.filter_design.budget import load_budget
 
         return load_budget(self.noise, budget_e=self.budget_e, budget_s=self.budget_s)
+
+
+@dataclass(frozen=True)
+class ProblemFlags:
+    """The options of every design and search, as `ProblemOptions` has them in Python; see `with_groups`."""
+
+    reflectances: Reflectances = None
+    illuminants: Lights = None
+    target_light: TargetLight = None
+    correction: Annotated[
+        str | None,
+        Option(metavar="METHOD", help=f"From responses to XYZ: {CORRECTIONS}."),
+    ] = None
+    formula: Formula = "1976"
+    observer: Observer = "1931"
+    grid: Grid = None
+    seed: Seed = 0
+    noise: Noise = None
+    budget_e: BudgetE = None
+    budget_s: BudgetS = None
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """As the public functions take them."""
+        from calib.filter_design.budget import load_budget
+
+        options = vars(self) | {"illuminants": self.illuminants or None}
+        level = {name: options.pop(name) for name in ("noise", "budget_e", "budget_s")}
+        return options | {"budget": load_budget(**level)}
+
+    @property
+    def words(self) -> list[object]:
+        """Those that are not at their default, as they would be typed."""
+        changed = {name: value for name, value in vars(self).items() if value != getattr(ProblemFlags, name)}
+        return [
+            word
+            for name, value in changed.items()
+            for each in (value if isinstance(value, list) else [value])
+            for word in (f"--{name.replace('_', '-')}", f"{each:g}" if isinstance(each, float) else each)
+        ]
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,8 @@ _QUANTITIES: dict[str, Quantity] = {
     "illuminants": "power",
     "viewing": "power",
     "target light": "power",
+    "catalogue": "transmittance",
+    "leds": "power",
     "target": "unknown",
     "channels": "unknown",
 }
@@ -62,31 +64,57 @@ class Inputs:
 def gather(sources: Mapping[str, Sources | None], grid: Grid, observer: str = "1931") -> Inputs:
     """Load each role's sources, leaving out those that are None, and bring them to one grid."""
     eye = as_observer(observer)
-    loaded = {
+    loaded = load_roles(sources)
+    wavelength_nm = common_grid(loaded, grid)
+    spectra = {role: on_grid(role, parts, wavelength_nm) for role, parts in loaded.items()}
+    warn_if_cut(loaded.get("camera") or loaded.get("sensor", ()), wavelength_nm, None if "target" in loaded else eye)
+    records = tuple(InputRecord.of(role, part) for role, parts in loaded.items() for part in parts)
+    measured = {role: _own_wavelengths(parts, wavelength_nm) for role, parts in loaded.items()}
+    return Inputs(wavelength_nm, spectra, records, measured, eye)
+
+
+def load_roles(sources: Mapping[str, Sources | None]) -> dict[str, Sequence[Spectra]]:
+    """Each role's sources at their own sampling, leaving out the roles that are None."""
+    loaded: dict[str, Sequence[Spectra]] = {
         role: load_each(given, quantity=_QUANTITIES[role]) for role, given in sources.items() if given is not None
     }
     for role, parts in loaded.items():
         if not parts:
             raise InputError(f"No spectra were given as the {role}; give at least one file or built-in name.")
+    return loaded
+
+
+def common_grid(loaded: Mapping[str, Sequence[Spectra]], grid: Grid, largest_step_nm: float | None = None) -> Array:
     wavelength_nm = working_grid([part for parts in loaded.values() for part in parts], grid)
+    if largest_step_nm is not None and (step_nm := np.diff(wavelength_nm).max()) > largest_step_nm + 1e-9:
+        if grid is not None:
+            warnings.warn(
+                f"A step of {step_nm:g} nm would miss a coating's fringes, so the grid has one of "
+                f"{largest_step_nm:g} nm.",
+                CalibWarning,
+                stacklevel=4,
+            )
+        wavelength_nm = np.arange(wavelength_nm[0], wavelength_nm[-1] + 1e-9, largest_step_nm)
     if wavelength_nm.size < 4:
         raise InputError(f"The grid has {wavelength_nm.size} wavelengths; colour needs at least 4. Use a smaller STEP.")
-    spectra = {
-        role: (_multiply if role == "sensor" else _join)([resample(part, wavelength_nm) for part in parts])
-        for role, parts in loaded.items()
-    }
-    for role, curves in spectra.items():
-        _check(role, curves)
-    if "target" not in loaded:
+    return wavelength_nm
+
+
+def on_grid(role: str, parts: Sequence[Spectra], wavelength_nm: Array) -> Spectra:
+    """A role's sources as one, checked. A scanner's factors are multiplied, and all others stand side by side."""
+    spectra = (_multiply if role == "sensor" else _join)([resample(part, wavelength_nm) for part in parts])
+    _check(role, spectra)
+    return spectra
+
+
+def warn_if_cut(devices: Sequence[Spectra], wavelength_nm: Array, observer: Observer | None) -> None:
+    """Of what the grid leaves out of the eye's response, and of the device's."""
+    if observer is not None:
         everywhere = np.arange(360.0, 831.0)
-        _warn_if_cut("the eye's response", everywhere, matching_functions(everywhere, eye), wavelength_nm)
-    for devices in (loaded.get("camera", []), loaded.get("sensor", [])):
-        if len(devices) == 1 and not devices[0].tabulated:
-            device = devices[0]
-            _warn_if_cut(f"the response of {device.label}", device.wavelength_nm, device.values, wavelength_nm)
-    records = tuple(InputRecord.of(role, part) for role, parts in loaded.items() for part in parts)
-    measured = {role: _own_wavelengths(parts, wavelength_nm) for role, parts in loaded.items()}
-    return Inputs(wavelength_nm, spectra, records, measured, eye)
+        eye = matching_functions(everywhere, observer)
+        _warn_of_share_outside("the eye's response", everywhere, eye, wavelength_nm)
+    if len(devices) == 1 and not (device := devices[0]).tabulated:
+        _warn_of_share_outside(f"the response of {device.label}", device.wavelength_nm, device.values, wavelength_nm)
 
 
 def seeded(seed: int) -> np.random.Generator:
@@ -158,7 +186,7 @@ def _check(role: str, spectra: Spectra) -> None:
         )
 
 
-def _warn_if_cut(what: str, source_nm: Array, curves: Array, wavelength_nm: Array) -> None:
+def _warn_of_share_outside(what: str, source_nm: Array, curves: Array, wavelength_nm: Array) -> None:
     areas = np.maximum(np.nan_to_num(curves), 0.0) * np.gradient(source_nm)[:, None]
     margin_nm = np.diff(wavelength_nm).min() / 2
     outside = (source_nm < wavelength_nm[0] - margin_nm) | (source_nm > wavelength_nm[-1] + margin_nm)

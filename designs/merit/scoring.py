@@ -1,5 +1,6 @@
 """The colour error of a set of channels with any correction: the figure that every result reports."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil
 
@@ -35,34 +36,59 @@ class Score:
     true_lab: Array
 
 
+def fit_corrections(
+    weights: Array,
+    scene: Scene,
+    method: str,
+    formula: Formula,
+    training: Array,
+    noise: Noise | None = None,
+    least_noise: float = 0.0,
+) -> tuple[Correction, ...]:
+    """One for each light, fitted to `training` (N, T). See `ColourProblem.fit`."""
+    corrections = []
+    for name, channels, viewing in zip(scene.names, weights, scene.xyz_weights, strict=True):
+        white, known = white_responses(channels, name), channels @ training
+        variance = np.zeros(white.size) if noise is None else noise.variance(known).mean(axis=1) / white**2
+        corrections.append(
+            fit_correction(
+                method,
+                known.T / white,
+                (viewing @ training).T,
+                viewing.sum(axis=1),
+                noise_variance=np.maximum(variance, least_noise**2),
+                formula=formula,
+            )
+        )
+    return tuple(corrections)
+
+
 def score(
     weights: Array,
     scene: Scene,
     *,
-    correction: str,
+    correction: str | Sequence[Correction],
     formula: Formula,
     training: Array | None = None,
     noise: Noise | None = None,
     rng: np.random.Generator,
 ) -> Score:
-    """Fit a correction for each light and take the error of each sample.
+    """Take the error of each sample under each light.
 
     Args:
         weights: Shape (L, C, N), such that `weights @ reflectances` are the responses.
+        correction: The method to fit, or a correction for each light.
         training: Shape (N, T): the reflectances to fit to, if not the scene's own.
-        noise: In the responses' units. The corrections allow for it.
+        noise: In the responses' units. Fitted corrections allow for it.
     """
-    fitted_to = scene.reflectances if training is None else training
+    if isinstance(correction, str):
+        fitted_to = scene.reflectances if training is None else training
+        correction = fit_corrections(weights, scene, correction, formula, fitted_to, noise)
     pixels = max(_NOISY_PIXELS // len(weights), _NOISY_PIXELS_PER_LIGHT)
-    labs, references, pixel_errors, corrections = [], [], [], []
-    for name, channels, viewing in zip(scene.names, weights, scene.xyz_weights, strict=True):
+    labs, references, pixel_errors = [], [], []
+    for name, channels, viewing, fit in zip(scene.names, weights, scene.xyz_weights, correction, strict=True):
         white, white_xyz = white_responses(channels, name), viewing.sum(axis=1)
-        known = channels @ fitted_to
-        variance = None if noise is None else noise.variance(known).mean(axis=1) / white**2
-        fit = fit_correction(
-            correction, known.T / white, (viewing @ fitted_to).T, white_xyz, noise_variance=variance, formula=formula
-        )
-        responses = known if training is None else channels @ scene.reflectances
+        responses = channels @ scene.reflectances
         reference = xyz_to_lab((viewing @ scene.reflectances).T, white_xyz)
         labs.append(xyz_to_lab(fit.apply(responses.T / white), white_xyz))
         references.append(reference)
@@ -70,10 +96,9 @@ def score(
             draws = normal_draws(rng, ceil(pixels / scene.samples), *responses.shape)
             noisy = (responses + np.sqrt(noise.variance(responses)) * draws).mT / white
             pixel_errors.append(delta_e(xyz_to_lab(fit.apply(noisy), white_xyz), reference, formula).ravel())
-        corrections.append(fit)
     lab, true_lab = np.array(labs), np.array(references)
     errors = delta_e(lab, true_lab, formula)
-    return Score(errors, np.array(pixel_errors) if pixel_errors else errors, tuple(corrections), lab, true_lab)
+    return Score(errors, np.array(pixel_errors) if pixel_errors else errors, tuple(correction), lab, true_lab)
 
 
 def white_responses(channels: Array, light: str) -> Array:
