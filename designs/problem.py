@@ -188,8 +188,11 @@ class ColourProblem:
             least_noise: Allow for at least this noise, as a share of the white's response.
         """
         weights = self.weights(filters)[:, slice(None) if channels is None else list(channels)]
+        return self._fit(weights, self.noise, least_noise)
+
+    def _fit(self, weights: Array, noise: Noise | None, least_noise: float = 0.0) -> tuple[Correction, ...]:
         return fit_corrections(
-            weights, self.scene, self.correction, self.formula, self.fitted_to, self.noise, least_noise
+            weights, self.scene, self.correction, self.formula, self.fitted_to, noise, least_noise, self.wavelength_nm
         )
 
     def score(self, filters: Filters = None, corrections: Sequence[Correction] | None = None) -> Score:
@@ -203,9 +206,8 @@ class ColourProblem:
         return score(
             weights,
             self.scene,
-            correction=self.correction if corrections is None else corrections,
+            correction=self._fit(weights, noise) if corrections is None else corrections,
             formula=self.formula,
-            training=self.fitted_to,
             noise=noise,
             rng=self.rng(),
         )
@@ -221,8 +223,7 @@ class ColourProblem:
             errors = delta_e(np.zeros(3), lab, self.formula)
             return Score(errors, errors, (black,) * len(lab), np.zeros_like(lab), lab)
         found = replace(self, correction="linear").score_weights(weights[:, lit], self.noise)
-        spread = np.eye(lit.size)[:, lit]
-        return replace(found, corrections=tuple(Correction("linear", fit.apply(spread)) for fit in found.corrections))
+        return replace(found, corrections=tuple(fit.among(lit) for fit in found.corrections))
 
     def folds(self, count: int) -> list[tuple[Self, Self]]:
         """For each fold: the problem of the other samples, and that of scoring its own with what those give."""

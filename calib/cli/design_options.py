@@ -42,8 +42,8 @@ Sensor = Annotated[
     Option(metavar="SPECTRUM", help="Lamp x optics x detector; repeat it to multiply the factors. Default: flat."),
 ]
 CORRECTIONS = (
-    "linear, white-preserving, perceptual, perceptual:white-preserving, lmmse, polynomial:N, root-polynomial:N or "
-    "hue-plane:N"
+    "linear, white-preserving, perceptual, perceptual:white-preserving, lmmse, anchored, polynomial:N, "
+    "root-polynomial:N or hue-plane:N"
 )
 Correction = Annotated[str, Option(metavar="METHOD", help=f"From responses to XYZ: {CORRECTIONS}.")]
 CrossValidate = Annotated[
@@ -162,7 +162,7 @@ class ProblemFlags:
         """As the public functions take them."""
         from calib.filter_design.budget import load_budget
 
-        options = vars(self) | {"illuminants": self.illuminants or None}
+        options: dict[str, Any] = vars(self) | {"illuminants": self.illuminants or None}
         level = {name: options.pop(name) for name in ("noise", "budget_e", "budget_s")}
         return options | {"budget": load_budget(**level)}
 

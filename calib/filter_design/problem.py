@@ -12,7 +12,7 @@ from calib.files.data.builtin import DEFAULT_REFLECTANCES
 from calib.files.formats.load import SpectraLike
 from calib.filter_design.inputs import DEFAULT_LIGHT, Sources, common_grid, load_roles, on_grid, warn_if_cut
 from designs.colorimetry import as_formula, as_observer
-from designs.corrections.fit import term_count
+from designs.corrections.table import look_up
 from designs.noise.budget import ExposureBudget
 from designs.problem import ColourProblem, flat_sensor
 from designs.resampling import Grid
@@ -55,7 +55,8 @@ _DEFAULTS: dict[str, Any] = dict.fromkeys(ProblemOptions.__annotations__) | {
     "observer": "1931",
     "seed": 0,
 }
-_P, _R = ParamSpec("_P"), TypeVar("_R")
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 
 
 def takes_problem_options(function: Callable[_P, _R]) -> Callable[_P, _R]:
@@ -125,7 +126,7 @@ def load_problem(
     chosen = _DEFAULTS | stated
     observer, formula = as_observer(chosen["observer"]), as_formula(chosen["formula"])
     correction = chosen["correction"] or "linear"
-    term_count(correction, 3)  # Refuses a misspelt one before any long work.
+    look_up(correction)  # Refuses a misspelt one before any long work.
     if camera is None:
         device, light = "sensor", "viewing"
         sources = {device: sensor, light: one_kind_of_light(stated)}  # type: ignore[arg-type]

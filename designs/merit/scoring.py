@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from designs.colorimetry import Formula, delta_e, xyz_to_lab
 from designs.corrections.fit import Correction, fit_correction
+from designs.corrections.method import Curves
 from designs.errors import InputError
 from designs.merit.noise import Noise, normal_draws
 from designs.merit.scene import Scene
@@ -44,6 +45,7 @@ def fit_corrections(
     training: Array,
     noise: Noise | None = None,
     least_noise: float = 0.0,
+    wavelength_nm: Array | None = None,
 ) -> tuple[Correction, ...]:
     """One for each light, fitted to `training` (N, T). See `ColourProblem.fit`."""
     corrections = []
@@ -58,6 +60,7 @@ def fit_corrections(
                 viewing.sum(axis=1),
                 noise_variance=np.maximum(variance, least_noise**2),
                 formula=formula,
+                curves=None if wavelength_nm is None else Curves(wavelength_nm, channels, viewing),
             )
         )
     return tuple(corrections)

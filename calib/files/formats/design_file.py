@@ -103,11 +103,7 @@ class StoredCorrection(_Record):
 
     @classmethod
     def of(cls, light: str, fit: Correction) -> Self:
-        return cls(light=light, method=fit.method, matrix=fit.matrix.tolist(), parameters=fit.parameters)
-
-    def restored(self) -> Correction:
-        """The correction, ready to apply."""
-        return Correction(self.method, np.array(self.matrix, dtype=object), self.parameters)
+        return cls(light=light, **fit.stored())
 
 
 class SavedDesign(_Record):
@@ -252,7 +248,7 @@ class SavedDesign(_Record):
 
     def fitted(self) -> dict[str, Correction]:
         """The saved corrections by light, ready to apply."""
-        return {stored.light: stored.restored() for stored in self.corrections}
+        return {stored.light: Correction.restore(stored) for stored in self.corrections}
 
     def source_curve(self, name: str) -> Spectra:
         """One filter at its own sampling if that was kept, and otherwise on the design's grid."""
