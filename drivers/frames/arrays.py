@@ -44,7 +44,9 @@ def plain_frame(path: Path, data: NDArray[Any], verdict: Verdict | None, white_l
         white_level = next((top for top in usual if largest <= top), largest)
     if verdict is None:
         is_deep = data.dtype.itemsize > 1
-        verdict = is_deep, f"it has {'more than' if is_deep else 'only'} 8 bits and does not state its encoding"
+        verdict = Verdict(
+            is_deep, f"it has {'more than' if is_deep else 'only'} 8 bits and does not state its encoding"
+        )
     count = data.shape[2]
     channels = {1: ("Y",), 3: ("R", "G", "B")}.get(count) or tuple(f"C{index + 1}" for index in range(count))
     frame = Frame(
@@ -55,8 +57,9 @@ def plain_frame(path: Path, data: NDArray[Any], verdict: Verdict | None, white_l
         np.zeros(count),
         float(white_level),
         float(white_level),
-        linear=verdict[0],
-        encoding=verdict[1],
+        linear=verdict.linear,
+        encoding=verdict.reason,
+        gamma=None if verdict.linear else verdict.gamma,
         lossy=verdict == JPEG,
     )
     return with_clip_levels(frame)

@@ -12,12 +12,15 @@ from numpy.typing import NDArray
 
 from drivers.errors import DriverInputError
 from drivers.frames.arrays import plain_frame
-from drivers.frames.encoding import JPEG, png_chunks, png_verdict, profile_verdict
+from drivers.frames.encoding import JPEG, png_chunks, png_verdict, tag_verdict
 from drivers.frames.frame import Frame
 from drivers.frames.memory import raise_if_out_of_memory
-from drivers.frames.tags import damaged, decode_page, is_simulated, open_tiff, positive, require_size, tags_of
+from drivers.frames.metadata import stated_ppi, with_metadata, wrapped_tags
+from drivers.frames.mosaic import as_mosaic, stated_pattern
+from drivers.frames.tags import damaged, decode_page, open_tiff, require_size, tags_of
+from drivers.frames.tiles import INFRARED
 
-_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB = 0, 1, 2
+_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _COLOUR_FILTER_ARRAY = 0, 1, 2, 32803
 _LOSSY_COMPRESSIONS = (6, 7, 34892)
 _NETPBM = re.compile(rb"P([2356])" + 3 * rb"(?:\s|#[^\r\n]*[\r\n])+(\d{1,9})" + rb"\s")
 
@@ -27,7 +30,7 @@ def read_bitmap(path: Path) -> Frame:
     content = path.read_bytes()
     if content.startswith(b"P"):
         return _read_netpbm(path, content)
-    verdict = None
+    verdict, tags = None, {} if content.startswith(b"BM") else wrapped_tags(path)
     if content.startswith(b"\xff\xd8"):
         verdict = JPEG
         if content.rfind(b"\xff\xd9") < content.rfind(b"\xff\xda"):  # The decoder would fill the rest with grey.
@@ -38,10 +41,14 @@ def read_bitmap(path: Path) -> Frame:
         require_size(path, 3 * int.from_bytes(header[:4]) * int.from_bytes(header[4:8]))
         if b"IEND" not in content:
             raise damaged(path, "it ends in the middle of the picture")
-        data = _decode(path, content)
-        is_grey = header[9:10] in (b"\0", b"\4")
-        return plain_frame(path, data[..., :1] if is_grey else data, png_verdict(chunks))
-    return plain_frame(path, _decode(path, content), verdict)
+        verdict = png_verdict(chunks) or tag_verdict(tags)
+        if len(density := chunks.get(b"pHYs", b"")) == 9 and density[8] == 1:  # Pixels per metre.
+            across, down = (int.from_bytes(density[start : start + 4]) / 100 for start in (0, 4))
+            tags |= {"XResolution": across, "YResolution": down, "ResolutionUnit": 3}
+    data = _decode(path, content)
+    is_grey = content.startswith(b"\x89PNG") and content[25] in (0, 4)
+    frame = plain_frame(path, data[..., :1] if is_grey else data, verdict)
+    return replace(with_metadata(frame, tags), ppi=stated_ppi(tags))
 
 
 def read_tiff(path: Path) -> Frame:
@@ -58,26 +65,23 @@ def read_tiff(path: Path) -> Frame:
     except Exception as error:  # Damaged tags fail in any number of ways.
         raise_if_out_of_memory(error)
         raise damaged(path, str(error) or type(error).__name__) from error
-    verdict = JPEG if page.compression in _LOSSY_COMPRESSIONS else None
-    if verdict is None and isinstance(profile := tags.get("InterColorProfile"), bytes):
-        verdict = profile_verdict(profile)
-    if verdict is None and tags.get("ColorSpace") == 1:
-        verdict = False, "it is marked as sRGB"
-    return replace(
-        plain_frame(path, data, verdict, white_level),
-        exposure_s=positive(tags.get("ExposureTime")),
-        iso=positive(tags.get("ISOSpeedRatings")),
-        simulated=is_simulated(tags),
-    )
+    verdict = JPEG if page.compression in _LOSSY_COMPRESSIONS else tag_verdict(tags)
+    frame = replace(with_metadata(plain_frame(path, data, verdict, white_level), tags), ppi=stated_ppi(tags))
+    if page.photometric == _RGB and len(frame.channels) == 4:  # As film scanners and aerial cameras write them.
+        return replace(frame, channels=("R", "G", "B", INFRARED))
+    return as_mosaic(frame, stated_pattern(path, tags)) if frame.channels == ("Y",) else frame
 
 
 def _tiff_samples(path: Path, page: Any) -> tuple[NDArray[Any], int | None]:
     """Shape (H, W, C), and the top of their scale if they have one."""
-    if page.photometric not in (_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB) and page.compression not in _LOSSY_COMPRESSIONS:
+    kinds = _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _COLOUR_FILTER_ARRAY
+    if page.photometric not in kinds and page.compression not in _LOSSY_COMPRESSIONS:
         kind = getattr(page.photometric, "name", page.photometric)
         raise DriverInputError(f"{path} holds {kind} values, not a sensor's channels. Save it as RGB or greyscale.")
     data = decode_page(path, page)
     data = data[..., : data.shape[2] - sum(kind in (1, 2) for kind in page.extrasamples)]
+    if page.photometric == _RGB and data.shape[2] == 4 and data[..., 3].min() == data[..., 3].max():
+        data = data[..., :3]  # Alpha or padding that is not marked as such.
     white_level = 2**page.bitspersample - 1 if data.dtype.kind == "u" else None
     if page.photometric == _WHITE_IS_ZERO:
         np.subtract(white_level or 1, data, out=data)

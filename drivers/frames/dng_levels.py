@@ -13,10 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.errors import DriverInputError
+from drivers.frames.dng import channel_names
 from drivers.frames.frame import Array, Frame
 from drivers.frames.opcodes import Opcode, apply_curves, sort_opcodes
+from drivers.frames.tiles import colour_name
 
-_COLOURS = "RGBCMYW"
 _COLOUR_FILTER_ARRAY = 32803
 _UNSUPPORTED = {
     "CFALayout": "its pixels lie on a staggered grid",
@@ -48,7 +49,7 @@ def dng_frame(path: Path, data: NDArray[Any], origin: tuple[int, int], tags: Map
         origin: The row and column of its first pixel within the active area, from which all patterns count.
     """
     planes = data.shape[2]
-    letters = [_COLOURS[int(code)] for code in numbers(tags, "CFAPlaneColor", (0, 1, 2))]
+    letters = [colour_name(int(code)) for code in numbers(tags, "CFAPlaneColor", (0, 1, 2))]
     down, across = (int(side) for side in numbers(tags, "BlackLevelRepeatDim", (1, 1)))
     stated = numbers(tags, "BlackLevel", 0)
     black = np.full((1, 1, planes), stated[0]) if np.ptp(stated) == 0 else stated.reshape(down, across, planes)
@@ -74,7 +75,9 @@ def dng_frame(path: Path, data: NDArray[Any], origin: tuple[int, int], tags: Map
             numbers(tags, "CFAPattern").astype(int).reshape(numbers(tags, "CFARepeatPatternDim", (2, 2)).astype(int))
         )
         present, places = np.unique(np.roll(codes, np.negative(origin), axis=(0, 1)), return_inverse=True)
-        channels, layout = tuple(_COLOURS[code] for code in present), places.reshape(codes.shape)
+        channels, layout = tuple(map(colour_name, present)), places.reshape(codes.shape)
+        if len(named := channel_names(tags)) == len(channels):
+            channels = named
     elif planes == 1 and black.size > 1:
         layout = np.zeros((1, 1), dtype=np.intp)
 

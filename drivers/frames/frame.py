@@ -1,6 +1,7 @@
 """A decoded image, and the samples of any part of it. Nothing here demosaics."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,7 @@ Box = tuple[float, float, float, float]
 """Left, top, right and bottom, as fractions of the frame."""
 
 WHOLE: Box = (0.0, 0.0, 1.0, 1.0)
+_COMPANY = re.compile(r"(?i)^eastman |[ ,]+(corp|company|co\b|inc\b|ltd|imaging|optical|camera|digital sol|ag\b).*")
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +80,15 @@ class Frame:
         black_offsets: What each row, and each column, adds to the black level.
         cautions: Sentences on what makes the values doubtful. They name no file, so a series shares them.
         order_is_certain: False if the mosaic's order was only named, by the user or in a FITS header.
+        gamma: The power that makes the values linear, if a profile of the device itself declares just that.
+        f_number: As the file states it, like all that follow. None if it does not.
+        orientation: How to turn the stored image upright, as TIFF's code from 1 to 8.
+        ppi: Pixels per inch of the object, across and down.
+        make: The camera's maker.
+        model: Its model, which may repeat the maker.
+        unique_model: A DNG's `UniqueCameraModel`, by which raw converters match profiles.
+        body_serial: The camera's serial number.
+        lens: The lens's name.
     """
 
     path: Path
@@ -97,6 +108,26 @@ class Frame:
     black_offsets: tuple[Array, Array] | None = None
     cautions: tuple[str, ...] = ()
     order_is_certain: bool = True
+    gamma: float | None = None
+    f_number: float | None = None
+    orientation: int | None = None
+    ppi: tuple[float, float] | None = None
+    make: str | None = None
+    model: str | None = None
+    unique_model: str | None = None
+    body_serial: str | None = None
+    lens: str | None = None
+
+    @property
+    def camera(self) -> str | None:
+        """Maker and model as one name, such as "Nikon D5100" for "NIKON CORPORATION" and "NIKON D5100"."""
+        if self.unique_model or not (self.make and self.model):
+            return self.unique_model or self.model or self.make
+        make = _COMPANY.sub("", self.make) or self.make
+        model = re.sub(rf"(?i)^{re.escape(make)}\s+", "", self.model)
+        if model.upper().startswith("PENTAX "):  # Ricoh makes them.
+            make, model = model.split(maxsplit=1)
+        return f"{make.title() if make.isupper() and len(make) > 3 and make.isalpha() else make} {model}"
 
     @property
     def size(self) -> tuple[int, int]:

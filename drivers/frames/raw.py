@@ -15,10 +15,13 @@ from drivers.frames.clipping import with_clip_levels
 from drivers.frames.dng_levels import dng_frame, numbers, require_supported
 from drivers.frames.frame import Array, Frame
 from drivers.frames.memory import raise_if_out_of_memory
-from drivers.frames.tags import decode_page, full_size, is_simulated, open_tiff, positive, read_tags
+from drivers.frames.metadata import with_metadata, wrapped_tags
+from drivers.frames.tags import decode_page, full_size, open_tiff, positive, read_tags
 
 _UNCOMPRESSED, _LOSSLESS_JPEG, _LOSSY_JPEG, _JPEG_XL = 1, 7, 34892, 52546
 _FLOATING_POINT = 3
+_ORIENTATIONS = {0: 1, 1: 2, 3: 3, 2: 4, 4: 5, 6: 6, 7: 7, 5: 8}
+"""TIFF's code for each of LibRaw's."""
 _LOSSY = "Lossy compression has altered the raw values: averages are near, noise is lost. Use lossless raw files."
 _COARSE = (
     "The raw file was stored through a lossy tone curve, in coarser steps than the sensor's. Averages over noisy areas "
@@ -39,8 +42,9 @@ def read_raw(path: Path) -> Frame:
         raise_if_out_of_memory(error)
         reason = error.args[0].decode() if error.args and isinstance(error.args[0], bytes) else str(error)
         raise DriverInputError(
-            f"{path} cannot be decoded as a raw file ({reason}). If it is whole, convert it to DNG; "
-            "otherwise copy it from the camera again."
+            f"{path} cannot be decoded as a raw file ({reason}). If it is whole, its camera or its kind of compression "
+            f"is unknown to LibRaw {'.'.join(map(str, rawpy.libraw_version))}: convert it to DNG, or set the camera to "
+            "uncompressed raw files. Otherwise copy it from the camera again."
         ) from error
     except (ValueError, TypeError, LookupError, ArithmeticError, struct.error) as error:
         raise DriverInputError(
@@ -49,20 +53,21 @@ def read_raw(path: Path) -> Frame:
     compression = tags.get("Compression")
     lossy = compression == _LOSSY_JPEG or (compression == _JPEG_XL and numbers(tags, "JXLDistance", 1)[0] > 0)
     frame = replace(
-        frame,
-        exposure_s=positive(tags.get("ExposureTime", frame.exposure_s)),
-        iso=frame.iso or positive(tags.get("ISOSpeedRatings")),
+        with_metadata(frame, tags if "Make" in tags or is_dng else wrapped_tags(path) | tags),
         lossy=bool(lossy),
-        simulated=is_simulated(tags),
         cautions=frame.cautions + ((_LOSSY,) if lossy else ()),
     )
     return with_clip_levels(frame, clip_levels)
 
 
 def _suits_libraw(tags: Mapping[str, Any]) -> bool:
-    """It rescales floating-point and lossy data but not their black level, and takes planes for interleaved."""
+    """It rescales floating-point and lossy data but not their black level, and takes planes for interleaved.
+
+    It also knows no mosaic with a fourth colour.
+    """
     return bool(
-        tags.get("Compression", _UNCOMPRESSED) in (_UNCOMPRESSED, _LOSSLESS_JPEG)
+        numbers(tags, "CFAPattern", 0).max() < 3
+        and tags.get("Compression", _UNCOMPRESSED) in (_UNCOMPRESSED, _LOSSLESS_JPEG)
         and numbers(tags, "SampleFormat", 1)[0] != _FLOATING_POINT
         and numbers(tags, "BitsPerSample", 16)[0] <= 16
         and (tags.get("PlanarConfiguration", 1) == 1 or tags.get("SamplesPerPixel", 1) == 1)
@@ -109,9 +114,18 @@ def _by_libraw(path: Path, tags: Mapping[str, Any]) -> tuple[Frame, Array | None
             frame, clip_levels = _as_dng(path, data, (sizes.top_margin - top, sizes.left_margin - left), tags)
         else:
             frame = _makers_frame(path, raw)
-        return replace(
-            frame, exposure_s=positive(raw.other.shutter_speed), iso=positive(raw.other.iso_speed)
-        ), clip_levels
+        frame = replace(frame, orientation=_ORIENTATIONS.get(sizes.flip))
+        if hasattr(raw, "other"):  # Older releases of rawpy leave all this to the tags.
+            shot = raw.other  # It makes 1 s and f/1 of tags that are there but empty.
+            frame = replace(
+                frame,
+                exposure_s=None if "ExposureTime" in tags else positive(shot.shutter_speed),
+                f_number=None if "FNumber" in tags else positive(round(shot.aperture, 2)),
+                iso=positive(shot.iso_speed),
+            )
+        if hasattr(raw, "lens"):
+            frame = with_metadata(frame, {"LensModel": raw.lens.model})
+        return frame, clip_levels
 
 
 def _makers_frame(path: Path, raw: Any) -> Frame:

@@ -8,9 +8,9 @@ from drivers.frames.frame import Frame
 from drivers.frames.headerless import read_headerless
 from drivers.frames.memory import memory_errors
 from drivers.frames.raw import read_raw
-from drivers.frames.tags import read_tags
+from drivers.frames.tags import is_raw_tiff
 
-_RAW = "3fr arw cr2 cr3 crw dcr dng erf fff iiq kdc mef mos mrw nef nrw orf pef raf raw rw2 rwl sr2 srf srw x3f"
+_RAW = "3fr arw cr2 cr3 crw dcr dng erf fff gpr iiq kdc mef mos mrw nef nrw orf pef raf raw rw2 rwl sr2 srf srw x3f"
 RAW_SUFFIXES = frozenset(f".{suffix}" for suffix in _RAW.split())
 IMAGE_SUFFIXES = RAW_SUFFIXES | {
     ".bmp",
@@ -33,6 +33,12 @@ _MAKERS_RAW = re.compile(
     rb"IIR[OS]|MMOR|IIU\0|II\x1a\0|FUJIFILM|\0MRM|FOVb|.{4}ftyp|IIII.waR|MMMMRaw|ARRI|NOKIARAW", re.DOTALL
 )
 _TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_UNREADABLE = {
+    rb".{4}ftyp(hei|mif|avi)": "a HEIF or AVIF picture",
+    rb".{4}(ftyp|wide|mdat|moov|RED[12])|RIFF.{4}AVI|MLVI": "a video",
+    rb"v/1\x01": "an OpenEXR image",
+    rb"8BPS": "a Photoshop document",
+}
 
 
 @memory_errors()
@@ -49,7 +55,7 @@ def read_frame(path: Path | str) -> Frame:
     if not start:
         raise DriverInputError(f"{path} is empty. Copy or capture it again.")
     is_raw = path.suffix.lower() in RAW_SUFFIXES
-    if start.startswith(_TIFF_STARTS) and not is_raw and not {"DNGVersion", "CFAPattern"} & read_tags(path).keys():
+    if start.startswith(_TIFF_STARTS) and not is_raw and not is_raw_tiff(path):
         from drivers.frames.bitmap import read_tiff  # OpenCV is slow to import, and raw files do without it.
 
         return read_tiff(path)
@@ -61,6 +67,7 @@ def read_frame(path: Path | str) -> Frame:
         from drivers.frames.fits import read_fits
 
         return read_fits(path)
+    is_raw |= bool(_MAKERS_RAW.match(start)) and (start[4:8] != b"ftyp" or start[8:12] == b"crx ")
     has_header = start.startswith(_TIFF_STARTS) or _MAKERS_RAW.match(start)
     if path.suffix.lower() in (".raw", ".bin") and not has_header:
         return read_headerless(path)  # LibRaw would take it for whichever camera writes files of that size.
@@ -71,4 +78,9 @@ def read_frame(path: Path | str) -> Frame:
         )
     if is_raw or start.startswith(_TIFF_STARTS):
         return read_raw(path)
+    for mark, kind in _UNREADABLE.items():
+        if re.match(mark, start, re.DOTALL):
+            raise DriverInputError(
+                f"{path} is {kind}, which cannot be read. Convert it to DNG or to a linear 16-bit TIFF."
+            )
     raise DriverInputError(f"{path} is not an image that can be read. Give a camera raw, TIFF, PNG, JPEG or FITS file.")

@@ -17,7 +17,9 @@ from drivers.frames.memory import raise_if_out_of_memory
 
 MOST_SAMPLES = 1 << 30
 _RATIONAL_TYPES = (5, 10)
+_EXIF_RATIONALS = ("ExposureTime", "FNumber", "ApertureValue", "Gamma")
 _RAW_KINDS = (32803, 34892)
+_COMPRESSIONS = {9: "VC-5, as in GoPro's files"}
 _BUFFER_BYTES = 1 << 24
 
 
@@ -43,6 +45,12 @@ def read_tags(path: Path) -> dict[str, Any]:
         return {}
 
 
+def is_raw_tiff(path: Path) -> bool:
+    """Whether a TIFF is a camera's raw file, whatever its name. A bare mosaic with no maker's data is not."""
+    tags = read_tags(path)
+    return "DNGVersion" in tags or ("CFAPattern" in tags and bool({"MakerNote", "SubIFDs", "BlackLevel"} & tags.keys()))
+
+
 def full_size(page: Any) -> Any:
     """The directory of the full-size image, which raw files put below that of a preview."""
     if page.subfiletype == 0 and page.photometric in _RAW_KINDS:
@@ -56,6 +64,12 @@ def decode_page(path: Path, page: Any) -> NDArray[Any]:
     ends = (start + length for start, length in zip(page.dataoffsets, page.databytecounts, strict=False))
     if page.compression != 1 and max(ends, default=0) > path.stat().st_size:  # Some codecs would fill in the rest.
         raise damaged(path, "it ends in the middle of the picture")
+    if page.compression not in tifffile.TIFF.DECOMPRESSORS:
+        kind = _COMPRESSIONS.get(page.compression, f"TIFF's code {int(page.compression)}")
+        raise DriverInputError(
+            f"{path} is compressed in a way that cannot be read ({kind}). Convert it to an uncompressed DNG or TIFF "
+            "with its maker's program."
+        )
     data = page.asarray(buffersize=_BUFFER_BYTES)
     return np.atleast_3d(np.moveaxis(data, 0, -1) if page.axes == "SYX" else data)
 
@@ -76,7 +90,7 @@ def tags_of(page: Any) -> dict[str, Any]:
         if tag.name == "ExifTag" and isinstance(tag.value, dict):
             # EXIF's CFAPattern has another form than the DNG tag of that name.
             tags |= {
-                name: _ratios(value) if name == "ExposureTime" else value
+                name: _ratios(value) if name in _EXIF_RATIONALS else value
                 for name, value in tag.value.items()
                 if name != "CFAPattern"
             }
