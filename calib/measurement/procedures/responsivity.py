@@ -1,15 +1,19 @@
 """Spectral sensitivity: from responses and their stimuli to curves with their uncertainty."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from calib.errors import InputError, MeasurementError
+from calib.files.camera_doubts import channel_doubts, curve_doubts, end_doubts
 from calib.files.display import Plotted
+from calib.files.sections import Block, Picture, Section, Table
+from calib.files.session.codec import encode
 from calib.measurement.bench.file import RadiometerTable
 from calib.measurement.sensitivity.light import judge_light
 from calib.measurement.sensitivity.measured import Measured
-from calib.measurement.sensitivity.prior import CAMERA, SMOOTH, family_of
+from calib.measurement.sensitivity.prior import CAMERA, CAMERA_IF_IT_FITS, SMOOTH, family_of
 from designs.estimation.sensitivity import MOST_RESPONSES
 from designs.estimation.support import Judged, estimate_and_judge
 from designs.spectra import Array, Spectra
@@ -92,6 +96,29 @@ class Sensitivity(Plotted):
         """Whether the curves' detail comes from what cameras look like, and not from the measurements alone."""
         return self.prior != SMOOTH
 
+    def sections(self) -> list[Block]:
+        curves, band = self.curves, 1.96 * self.uncertainty.values
+        peaks = [
+            (name, f"{curves.wavelength_nm[at]:g}", f"{curves.values[at, c]:.3f} ± {band[at, c]:.3f}")
+            for c, (name, at) in enumerate(zip(curves.names, curves.values.argmax(axis=0), strict=True))
+        ]
+        return [
+            Table("Sensitivities", ("Channel", "Peak (nm)", "Height (95%)"), peaks),
+            Picture("The curves in their 95% band, and the errors of responses left out of the fit.", self.plot),
+            *self.summary(),
+            Section("Notes on the sensitivities", self.notes, detail=True),  # A command warns of them.
+        ]
+
+    def to_json(self) -> dict[str, Any]:
+        curves = self.curves
+        spectra = [
+            {"name": name, "wavelength_nm": curves.wavelength_nm, "values": values, "uncertainty": deviation}
+            for name, values, deviation in zip(curves.names, curves.values.T, self.uncertainty.values.T, strict=True)
+        ]
+        keys = ("peak_dn_per_s", "undetermined_nm", "lamp_drift", "notes", "held_out_error", "prior", "offset", "noise")
+        own = {key: getattr(self, key) for key in (*keys, "rests_on_prior")}
+        return dict(encode({"spectra": spectra, "simulated": curves.simulated} | own))
+
     def summary(self) -> list[str]:
         """Sentences on how good the fit is. Warnings, and that the curves rest on a prior, are in `notes`."""
         lines = []
@@ -128,13 +155,11 @@ def sensitivity_from(
             f"There are {seen.responses.size} responses, and the limit is {MOST_RESPONSES}. Average repeated or "
             "neighbouring stimuli."
         )
-    family = family_of(prior, collection, channels, seen.wavelength_nm)
-    judged = estimate_and_judge(seen, measured.names, grid_nm, family)
-    if family is not None and seen.shots is not None:
-        judged = judge_light(measured, judged, family)
+    prior, judged = _fit(measured, grid_nm, prior, collection)
     found, held_out = judged.estimate, _held_out(measured, judged)
+    copies = channel_doubts(seen.responses.T, channels)
     if judged.refusal:
-        raise RefusedCurvesError(judged.refusal, held_out)
+        raise RefusedCurvesError(" ".join([judged.refusal, *copies]), held_out)
 
     values, random = found.values.T, np.linalg.norm(found.modes, axis=2).T
     shapes = np.maximum(seen.stimuli, 0) / seen.stimuli.max(axis=0)
@@ -161,6 +186,9 @@ def sensitivity_from(
             "room light is still in the responses, it is in the curves too. Give darks to be sure."
         )
     curves = Spectra(grid_nm, values, channels, "sensitivity", simulated=measured.simulated)
+    # What is high only in a guess, where the stimuli say little, is no reason to warn.
+    sure = replace(curves, values=np.maximum(values - 2 * random, 0))
+    notes += [*(copies or curve_doubts(curves)), *end_doubts(sure)]
     return Sensitivity(
         curves=curves,
         uncertainty=replace(curves, values=uncertainty),
@@ -176,6 +204,20 @@ def sensitivity_from(
         noise={name: found.sizes[name] for name in ("relative", "shared", "absolute")},
         held_out=held_out,
     )
+
+
+def _fit(measured: Measured, grid_nm: Array, prior: str, collection: tuple[Spectra, ...]) -> tuple[str, Judged]:
+    """The prior that was used, and the fit."""
+    seen = measured.seen
+    if prior == CAMERA_IF_IT_FITS:
+        if sorted(measured.channels) == sorted("RGB"):
+            prior, judged = _fit(measured, grid_nm, CAMERA, ())
+            if not (judged.refusal or judged.cautions):
+                return prior, judged
+        prior = SMOOTH
+    family = family_of(prior, collection, measured.channels, seen.wavelength_nm)
+    judged = estimate_and_judge(seen, measured.names, grid_nm, family)
+    return prior, judged if family is None or seen.shots is None else judge_light(measured, judged, family)
 
 
 def _held_out(measured: Measured, judged: Judged) -> HeldOut:

@@ -1,27 +1,30 @@
 """Spectral sensitivity, from a monochromator, narrow-band filters, LEDs, tables or a chart: what to capture."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from calib.errors import InputError, MeasurementError
+import numpy as np
+
+from calib.errors import CalibWarning, InputError, MeasurementError
 from calib.files.formats.load import SpectraLike, load_spectra
 from calib.measurement.bench.file import BenchFile
 from calib.measurement.charts.chart import Chart
 from calib.measurement.engine.files import images, role_of
 from calib.measurement.engine.procedure import Files, Procedure, Supplied
-from calib.measurement.engine.record import Record
+from calib.measurement.engine.record import Record, stored_spectra
 from calib.measurement.engine.runner import bench_for, perform
 from calib.measurement.engine.steps import Block, Scene, Step, meter
 from calib.measurement.procedures.refusal import keep_curves, keep_refusal
 from calib.measurement.procedures.responsivity import Sensitivity, sensitivity_from
 from calib.measurement.responses.table import Responses
 from calib.measurement.sensitivity.chart import PHOTOGRAPH, from_chart_tables, from_photographs
-from calib.measurement.sensitivity.frames import from_frames
+from calib.measurement.sensitivity.frames import from_frames, out_of_reach
 from calib.measurement.sensitivity.given import Tables, load_given
 from calib.measurement.sensitivity.measured import Measured
-from calib.measurement.sensitivity.prior import CAMERA, SMOOTH, channel_order, load_collection
+from calib.measurement.sensitivity.prior import CAMERA, CAMERA_IF_IT_FITS, SMOOTH, channel_order, load_collection
 from calib.measurement.sensitivity.tables import from_diode, from_spectra
 from calib.progress import Progress, silent
 from designs.estimation.sensitivity import LEAST_STIMULI
@@ -31,6 +34,14 @@ from designs.spectra import Spectra
 
 _SWEEP = "sweep"
 _METERED_NM = (540.0, 600.0, 460.0, 630.0, 570.0, 500.0, 660.0)
+_METERED_INFRARED_NM = (700.0, 750.0, 800.0, 850.0, 900.0, 950.0)
+"""Also metered when a sweep goes beyond the visible, where a camera with no infrared filter may respond most."""
+_QUICK_LINES = 21
+"""Every 20 nm across the visible. Choosing lines adaptively gained nothing over even steps."""
+_QUICK_COST = (
+    "This was a quick sweep. Its curves are typically off by 2% of the peak, and by 10% or more at a steep edge "
+    "between two lines. That serves for a profile; take the full sweep before you order a filter."
+)
 _SWEEP_LEVEL = 0.55
 """Leaves room for a peak between the wavelengths that are metered."""
 _DARKS = 4
@@ -45,6 +56,7 @@ class MeasureSensitivity(Procedure[Sensitivity]):
     Attributes:
         spectra: The stimuli that `responses` names.
         further_responses: Of the chart under the second and later of `lights`.
+        quick: Whether the monochromator visits only a few of the grid's wavelengths.
     """
 
     name = "sensitivity"
@@ -63,6 +75,7 @@ class MeasureSensitivity(Procedure[Sensitivity]):
     chart: Chart | None = None
     lights: tuple[Spectra, ...] = ()
     corners: str | None = None
+    quick: bool = False
 
     def __post_init__(self) -> None:
         names = (*self.filters, *self.leds)
@@ -72,6 +85,14 @@ class MeasureSensitivity(Procedure[Sensitivity]):
         if (parse_grid(self.grid) % 1).any():
             raise InputError(f"The grid {self.grid!r} of a sensitivity must be in whole nanometres.")
 
+    @property
+    def lines_nm(self) -> dict[str, float]:
+        """The monochromator's settings, by the names of their stimuli."""
+        grid_nm = parse_grid(self.grid)
+        if self.quick and grid_nm.size > _QUICK_LINES:
+            grid_nm = np.linspace(grid_nm[0], grid_nm[-1], _QUICK_LINES).round()
+        return {f"{nm:g} nm": nm for nm in grid_nm.tolist()}
+
     def blocks(self) -> list[Block]:
         scenes = {name: Scene("white", name) for name in self.filters}
         scenes |= {name: Scene("white", source=name) for name in self.leds}
@@ -79,9 +100,10 @@ class MeasureSensitivity(Procedure[Sensitivity]):
             lit = [Block(f"Stimulus: {n}", [meter(scene, n), *_stimulus(scene, n, n)]) for n, scene in scenes.items()]
             return [*lit, *(_darks(name) for name in scenes)]
         # One exposure time serves the whole sweep, so that no error of the shutter enters the curves.
-        grid_nm = parse_grid(self.grid).tolist()
-        metered_nm = dict.fromkeys(min(grid_nm, key=lambda nm: abs(nm - wanted)) for wanted in _METERED_NM)
-        scenes = {f"{nm:g} nm": Scene("monochromator", wavelength_nm=nm) for nm in grid_nm}
+        lines_nm = list(self.lines_nm.values())
+        wanted_nm = _METERED_NM + _METERED_INFRARED_NM * (lines_nm[-1] > 780)
+        metered_nm = dict.fromkeys(min(lines_nm, key=lambda nm: abs(nm - wanted)) for wanted in wanted_nm)
+        scenes = {name: Scene("monochromator", wavelength_nm=nm) for name, nm in self.lines_nm.items()}
         return [
             Block("Meter the sweep", [meter(scenes[f"{nm:g} nm"], _SWEEP, _SWEEP_LEVEL) for nm in metered_nm]),
             *(
@@ -93,6 +115,13 @@ class MeasureSensitivity(Procedure[Sensitivity]):
             ),
             _darks(_SWEEP),
         ]
+
+    def before(self, block: str, record: Record) -> None:
+        """The first line's reading shows the radiometer's range, while there is still time to change the instrument."""
+        if block == f"Stimulus: {list(self.lines_nm)[1]}":
+            first = Record.of(record.session, record.run).select("stimulus")[:1]
+            for doubt in out_of_reach(list(self.lines_nm.values()), stored_spectra(first)[0]) if first else ():
+                warnings.warn(doubt, CalibWarning, stacklevel=1)
 
     def supplied(self, files: list[Path]) -> list[Supplied]:
         if self.responses is not None:
@@ -135,7 +164,10 @@ class MeasureSensitivity(Procedure[Sensitivity]):
             lights = self.lights * len(record.select(PHOTOGRAPH)) if len(self.lights) == 1 else self.lights
             return from_photographs(record, self.chart, self.corners, lights)
         if self.responses is None:
-            return from_frames(record)
+            swept = not (record.run.from_files or self.filters or self.leds)
+            measured = from_frames(record, self.lines_nm if swept else {})
+            is_sparse = swept and len(self.lines_nm) < parse_grid(self.grid).size
+            return replace(measured, notes=(*measured.notes, *[_QUICK_COST] * is_sparse))
         if self.chart is not None:
             return from_chart_tables((self.responses, *self.further_responses), self.chart, self.lights)
         if self.spectra is not None:
@@ -190,6 +222,7 @@ def measure_sensitivity(
     chart: Chart | SpectraLike | None = None,
     corners: str | None = None,
     prior: Path | str | None = None,
+    quick: bool = False,
     resume: bool = False,
     progress: Progress = silent,
 ) -> Sensitivity:
@@ -207,11 +240,15 @@ def measure_sensitivity(
         chart: The chart under `light`; by default the ColorChecker.
         prior: `smooth`, `camera` (the built-in model of RGB cameras, and the default with `light`), or a folder of
             cameras' curves.
+        quick: Sweep only 21 evenly spaced lines. Unless `prior` says otherwise, the model of RGB cameras fills the gaps
+            if the camera fits it.
     """
     if (filters or leds) and (files or responses is not None):
         raise InputError("--filters and --leds choose stimuli on a bench; leave them out with --files or --responses.")
+    if quick and (filters or leds or files or responses is not None):
+        raise InputError("--quick shortens a monochromator's sweep on a bench; leave it out with any other stimuli.")
     given = load_given(bool(files), responses, stimuli, diode, bandwidth_nm, light, chart, corners)
-    prior = str(prior or (CAMERA if given.lights else SMOOTH))
+    prior = str(prior or (CAMERA if given.lights else CAMERA_IF_IT_FITS if quick else SMOOTH))
     procedure = MeasureSensitivity(
         grid_text(grid),
         tuple(filters),
@@ -225,6 +262,7 @@ def measure_sensitivity(
         chart=given.chart,
         lights=given.lights,
         corners=corners,
+        quick=quick,
     )
     if given.tables:
         procedure = replace(procedure, responses=given.tables[0], further_responses=given.tables[1:])

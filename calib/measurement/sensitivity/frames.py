@@ -1,6 +1,6 @@
 """One frame for each stimulus, with the radiometer's readings of it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -17,18 +17,22 @@ from designs.spectra import Array
 _CLIPPED = 0.002
 
 
-def from_frames(record: Record) -> Measured:
+def from_frames(record: Record, lines_nm: Mapping[str, float]) -> Measured:
+    """`lines_nm` has the monochromator's setting for each stimulus of a sweep."""
     frames, spectra = record.select("response"), record.select("stimulus")
     if len(frames) < LEAST_STIMULI:
         raise MeasurementError(f"A sensitivity needs at least {LEAST_STIMULI} stimuli, but there are {len(frames)}.")
     wavelength_nm, readings = stored_spectra(spectra)
     columns = [[i for i, reading in enumerate(spectra) if reading.subject == frame.subject] for frame in frames]
-    lit = np.array([is_lit(readings[:, own].mean(axis=1)) for own in columns])
+    notes = out_of_reach(list(lines_nm.values()), wavelength_nm)
+    # Of a line beyond its range, a radiometer may still see the stray light, which is not what the camera responded to.
+    beyond = np.array([not _reaches(wavelength_nm, lines_nm.get(frame.subject)) for frame in frames])
+    lit = np.array([is_lit(readings[:, own].mean(axis=1)) for own in columns]) & ~beyond
     if lit.sum() < LEAST_STIMULI:
-        raise MeasurementError(f"The radiometer saw only {lit.sum()} of the stimuli. Check its aim and the shutter.")
-    notes: list[str] = []
-    if not lit.all():
-        notes.append(f"Left out, as the radiometer saw no light: {listed([f.subject for f in frames], ~lit)}.")
+        cause = "".join(notes) or "Check its aim and the shutter."
+        raise MeasurementError(f"The radiometer saw only {lit.sum()} of the stimuli. {cause}")
+    if (dark := ~lit & ~beyond).any():
+        notes.append(f"Left out, as the radiometer saw no light: {listed([f.subject for f in frames], dark)}.")
     frames, columns = [frames[i] for i in np.flatnonzero(lit)], [columns[i] for i in np.flatnonzero(lit)]
     channels, rates, variances = _rates(record, frames, notes)
 
@@ -49,6 +53,22 @@ def from_frames(record: Record) -> Measured:
     )
     covered = (wavelength_nm[0], wavelength_nm[-1])
     return Measured(seen, names, channels, covered, record.simulated, tuple(notes), stimuli.drift)
+
+
+def out_of_reach(lines_nm: Sequence[float], radiometer_nm: Array) -> list[str]:
+    """A warning, if some lines of a sweep lie outside the radiometer's wavelengths."""
+    missed = sum(not _reaches(radiometer_nm, nm) for nm in lines_nm)
+    if not missed:
+        return []
+    return [
+        f"The radiometer stops short: it covers {radiometer_nm[0]:g}-{radiometer_nm[-1]:g} nm, and the sweep "
+        f"{lines_nm[0]:g}-{lines_nm[-1]:g} nm. The power of {missed} of the lines is unknown, so the curves end where "
+        "the radiometer does. Use one that reaches further, or a photodiode (--diode)."
+    ]
+
+
+def _reaches(radiometer_nm: Array, line_nm: float | None) -> bool:
+    return line_nm is None or bool(radiometer_nm[0] <= line_nm <= radiometer_nm[-1])
 
 
 def _rates(record: Record, frames: Sequence[Reading], notes: list[str]) -> tuple[tuple[str, ...], Array, Array]:

@@ -15,6 +15,7 @@ from designs.resampling import covered_range
 from designs.spectra import Array, Spectra
 
 SMOOTH, CAMERA = "smooth", "camera"
+CAMERA_IF_IT_FITS = "camera, else smooth"
 LEAST_CAMERAS = 3
 _NEEDED_NM = (420.0, 680.0)
 _NOT_CURVES = (".md", ".pdf", ".png", ".jpg", ".svg", ".html", ".py", ".bak")
@@ -22,7 +23,7 @@ _NOT_CURVES = (".md", ".pdf", ".png", ".jpg", ".svg", ".html", ".py", ".bak")
 
 def load_collection(prior: str) -> tuple[Spectra, ...]:
     """The cameras of a folder, one to a file; none for a built-in prior."""
-    if prior in (SMOOTH, CAMERA):
+    if prior in (SMOOTH, CAMERA, CAMERA_IF_IT_FITS):
         return ()
     if not Path(prior).is_dir():
         raise InputError(
