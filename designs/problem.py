@@ -13,7 +13,7 @@ from designs.corrections.ignorance import ignorance_samples
 from designs.display import short_repr
 from designs.errors import InputError
 from designs.merit.noise import Noise
-from designs.merit.scene import Scene
+from designs.merit.scene import SpectralScene
 from designs.merit.scoring import Score, fit_corrections, score, split_folds
 from designs.merit.subspace import exposure_factor, inner_product_weights, orthonormal_basis, vora_value
 from designs.noise.budget import ExposureBudget
@@ -112,13 +112,13 @@ class ColourProblem:
         return replace(self, **moved)  # type: ignore[arg-type]
 
     @cached_property
-    def scene(self) -> Scene:
+    def scene(self) -> SpectralScene:
         """The samples and lights as arrays."""
         nm, samples, lights = self.wavelength_nm, self.samples.values, self.lights
         if not self.is_camera:
-            return Scene.for_scanner(nm, samples, lights.values, lights.names, self.observer)
+            return SpectralScene.for_scanner(nm, samples, lights.values, lights.names, self.observer)
         target = None if self.target_light is None else self.target_light.values[:, 0]
-        return Scene.for_camera(nm, samples, lights.values, lights.names, target, self.observer)
+        return SpectralScene.for_camera(nm, samples, lights.values, lights.names, target, self.observer)
 
     @cached_property
     def bare(self) -> Array:

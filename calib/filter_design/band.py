@@ -8,7 +8,7 @@ import numpy as np
 
 from calib.errors import CalibWarning
 from calib.filter_design.inputs import seeded
-from designs.merit.scene import Scene
+from designs.merit.scene import SpectralScene
 from designs.prefilter.perceptual import Conditions, ExpectedError
 from designs.spectra import Array
 
@@ -49,7 +49,7 @@ class BandVerdict:
         )
 
 
-def judge_band(scene: Scene, conditions: Conditions, curve: Array, seed: int) -> BandVerdict | None:
+def judge_band(scene: SpectralScene, conditions: Conditions, curve: Array, seed: int) -> BandVerdict | None:
     """None unless the conditions hold a measured band. Warns if it is too wide."""
     if conditions.uncertainty is None or conditions.fabrication is None:
         return None

@@ -20,7 +20,7 @@ from designs.corrections.ignorance import ignorance_samples
 from designs.merit.grades import ColourGrades, grade_colours
 from designs.merit.metamerism import MetamerismIndex, metamerism_index
 from designs.merit.noise import Electrons, Noise
-from designs.merit.scene import Scene
+from designs.merit.scene import SpectralScene
 from designs.merit.scoring import Score, score, split_folds
 from designs.merit.subspace import exposure_factor, inner_product_weights, vora_value
 from designs.noise.budget import ExposureBudget
@@ -124,10 +124,10 @@ class Assessor:
     training: Array | None = None
 
     @cached_property
-    def scene(self) -> Scene:
+    def scene(self) -> SpectralScene:
         lights, target = self.inputs["illuminants"], self.inputs.get("target light")
         reflectances, target_power = self.inputs["reflectances"].values, None if target is None else target.values[:, 0]
-        return Scene.for_camera(
+        return SpectralScene.for_camera(
             self.inputs.wavelength_nm, reflectances, lights.values, lights.names, target_power, self.inputs.observer
         )
 
@@ -146,7 +146,7 @@ class Assessor:
         if folds is None and self.training is None:
             warn_if_overfitted(samples, terms + filter_terms // 3)
 
-    def score(self, filters: Array | None, scene: Scene, training: Array | None) -> Score:
+    def score(self, filters: Array | None, scene: SpectralScene, training: Array | None) -> Score:
         bare = scene.lighting[:, None, :] * self.inputs["camera"].values.T
         weights = bare if filters is None else np.concatenate([bare * curve for curve in filters.T], axis=1)
         noise = None
@@ -163,7 +163,7 @@ class Assessor:
             rng=seeded(self.seed),
         )
 
-    def cross_validate(self, folds: int, filters_for: Callable[[Scene], Array | None]) -> DeltaE:
+    def cross_validate(self, folds: int, filters_for: Callable[[SpectralScene], Array | None]) -> DeltaE:
         """Each sample's error with the filters and corrections that the other folds give."""
         scene, errors = self.scene, []
         for kept, held in split_folds(scene.samples, folds, seeded(self.seed)):
@@ -231,7 +231,7 @@ def budget_limits(budget: ExposureBudget | None) -> dict[str, float | None]:
     return {"budget_e": budget.white_e, "dark_noise_e": budget.dark_noise_e, "saturation_e": budget.saturation_e}
 
 
-def stored_corrections(found: Score, scene: Scene) -> list[StoredCorrection]:
+def stored_corrections(found: Score, scene: SpectralScene) -> list[StoredCorrection]:
     return [
         StoredCorrection(light=name, method=fit.method, matrix=fit.matrix.tolist(), parameters=fit.parameters)
         for name, fit in zip(scene.names, found.corrections, strict=True)

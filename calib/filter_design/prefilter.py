@@ -16,7 +16,7 @@ from calib.filter_design.evaluate import Assessor, Evaluation, first_good_enough
 from calib.filter_design.inputs import DEFAULT_LIGHT, Inputs, Sources, gather, seeded
 from calib.progress import Progress, silent
 from designs.colorimetry import as_formula
-from designs.merit.scene import Scene
+from designs.merit.scene import SpectralScene
 from designs.noise.budget import ExposureBudget
 from designs.prefilter.limits import FREE_CURVE, Limits, Solution
 from designs.prefilter.methods import solve_prefilter
@@ -252,7 +252,7 @@ class _Designer:
         assessor.require_fit(1, folds, filter_terms=limits.basis.shape[1] if uses_samples else 0)
         solved: list[Solution] = []
 
-        def solve(scene: Scene) -> Array:
+        def solve(scene: SpectralScene) -> Array:
             def on_step(done: float) -> None:
                 progress("Designing the filter", len(solved) + done, 1 + (folds or 0))
 
@@ -284,7 +284,7 @@ class _Designer:
             expected_delta_e=self._fresh_error(self.process or Fabrication())(curve[:, 0])[0],
         )
 
-    def _without_leaning_on_interpolation(self, scene: Scene) -> Scene:
+    def _without_leaning_on_interpolation(self, scene: SpectralScene) -> SpectralScene:
         """Where camera and lights are both coarser than the grid, a free curve must suit their own samples too."""
         inputs = self.assessor.inputs
         own = np.searchsorted(

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from designs.colorimetry import Formula, delta_e, xyz_to_lab
-from designs.merit.scene import Scene
+from designs.merit.scene import SpectralScene
 from designs.spectra import Array
 
 FALSE_ALARMS = 0.05
@@ -53,7 +53,7 @@ class Difference:
         return bool((np.abs(self.curves) > self.band).any() or (self.colour_shift or 0) > (self.colour_limit or np.inf))
 
 
-def difference(first: Measured, second: Measured, scene: Scene, formula: Formula) -> Difference:
+def difference(first: Measured, second: Measured, scene: SpectralScene, formula: Formula) -> Difference:
     peak = first.curves.max(axis=0)
     rough = peak * np.sum(first.curves * second.curves, axis=0) / np.sum(first.curves**2, axis=0)
     scale = np.where(rough > 0, rough, second.curves.max(axis=0))
@@ -77,7 +77,7 @@ def difference(first: Measured, second: Measured, scene: Scene, formula: Formula
     return Difference(gain[0] * scale / peak, found, band, shift, limit)
 
 
-def _colour_shifts(fitted_to: Array, ones: Array, others: Array, scene: Scene, formula: Formula) -> Array:
+def _colour_shifts(fitted_to: Array, ones: Array, others: Array, scene: SpectralScene, formula: Formula) -> Array:
     """Shape (pairs,), for pairs of cameras that are each balanced on white and then share one matrix."""
 
     def responses(cameras: Array, lighting: Array) -> Array:

@@ -15,7 +15,7 @@ from designs.filtersets.nonnegative import FilterSet, nonnegative_filters, rotat
 from designs.filtersets.physical import transmittances, usable_wavelengths
 from designs.filtersets.trimming import Trimming
 from designs.merit.noise import Electrons, Noise
-from designs.merit.scene import Scene
+from designs.merit.scene import SpectralScene
 from designs.merit.scoring import Score, score
 from designs.merit.subspace import inner_product_weights, orthonormal_basis, vora_value
 from designs.noise.budget import ExposureBudget
@@ -51,7 +51,7 @@ class Scanner:
     sensor: Array
     observers: Array
     weights: Array
-    scene: Scene
+    scene: SpectralScene
     variance: float
     formula: Formula
 
@@ -70,7 +70,7 @@ class Scanner:
         if eta.shape != (len(viewing),) or not np.all((eta > 0) & (eta < np.inf)):
             raise InputError(f"Give one positive weight for each of the {len(viewing)} viewing lights.")
         wavelength_nm, response = sensor.wavelength_nm, np.maximum(sensor.values[:, 0], 0.0)
-        scene = Scene.for_scanner(wavelength_nm, reflectances, viewing.values, viewing.names, observer_name)
+        scene = SpectralScene.for_scanner(wavelength_nm, reflectances, viewing.values, viewing.names, observer_name)
         observers = viewing.values.T[:, :, None] * observer(wavelength_nm, observer_name)
         return cls(wavelength_nm, response / response.max(), observers, eta, scene, noise_variance(snr_db), formula)
 
@@ -174,7 +174,7 @@ class Scanner:
         rng: np.random.Generator,
         *,
         budget: ExposureBudget | None = None,
-        scene: Scene | None = None,
+        scene: SpectralScene | None = None,
     ) -> Score:
         """With the noise of the budget if there is one, else of the SNR; of the samples in `scene`, if given."""
         lighting = self.scene.lighting[:, None, :]

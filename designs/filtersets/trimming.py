@@ -9,7 +9,7 @@ from designs.colorimetry import Formula
 from designs.filtersets.nonnegative import FilterSet
 from designs.merit.noise import Electrons, Noise, normal_draws
 from designs.merit.objective import ColourError
-from designs.merit.scene import Scene
+from designs.merit.scene import SpectralScene
 from designs.noise.budget import ExposureBudget
 from designs.prefilter.limits import cosine_basis
 from designs.spectra import Array
@@ -34,7 +34,7 @@ class Trimming:
         wavelength_nm: Array,
         filters: Array,
         sensor: Array,
-        scene: Scene,
+        scene: SpectralScene,
         formula: Formula,
         budget: ExposureBudget | None,
         rng: np.random.Generator,

@@ -11,7 +11,7 @@ from designs.colorimetry import Formula, delta_e, xyz_to_lab
 from designs.corrections.fit import Correction
 from designs.lighting.objective import Lamp, MixError
 from designs.merit.noise import normal_draws
-from designs.merit.scene import Scene
+from designs.merit.scene import SpectralScene
 from designs.spectra import Array
 
 LEAST_WHITE = 0.005
@@ -32,7 +32,7 @@ class Mix:
 
 
 def best_mix(
-    lamp: Lamp, scene: Scene, formula: Formula, rng: np.random.Generator, on_step: Callable[[float], None]
+    lamp: Lamp, scene: SpectralScene, formula: Formula, rng: np.random.Generator, on_step: Callable[[float], None]
 ) -> Mix:
     """Scout several starts on a thinned scene, then take the best to their optima on the whole one.
 
@@ -85,7 +85,7 @@ def _descend(error: MixError, lamp: Lamp, start: Array, tolerance: float, steps:
 
 
 def drifted_errors(
-    lamp: Lamp, levels: Array, scene: Scene, correction: Correction, formula: Formula, rng: np.random.Generator
+    lamp: Lamp, levels: Array, scene: SpectralScene, correction: Correction, formula: Formula, rng: np.random.Generator
 ) -> Array:
     """Shape (draws × samples,): noise-free errors when each level errs but the correction and white balance stay."""
     each = lamp.weights @ scene.reflectances

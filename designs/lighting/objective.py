@@ -13,7 +13,7 @@ from designs.colorimetry import Formula
 from designs.merit.differences import difference_with_gradient
 from designs.merit.noise import normal_draws
 from designs.merit.objective import gram_inverse
-from designs.merit.scene import Scene
+from designs.merit.scene import SpectralScene
 from designs.noise.budget import ExposureBudget
 from designs.spectra import Array
 
@@ -59,7 +59,9 @@ class MixError:
     The least-squares matrix allows for the noise. It is fitted to the nominal levels, and stays as it is when they err.
     """
 
-    def __init__(self, lamp: Lamp, scene: Scene, formula: Formula, rng: np.random.Generator, pixels: int) -> None:
+    def __init__(
+        self, lamp: Lamp, scene: SpectralScene, formula: Formula, rng: np.random.Generator, pixels: int
+    ) -> None:
         leds, channels, _ = lamp.weights.shape
         self._lamp, self._formula = lamp, formula
         self._responses = lamp.weights @ scene.reflectances

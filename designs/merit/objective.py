@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from designs.colorimetry import Formula
 from designs.merit.differences import difference_with_gradient
 from designs.merit.noise import Noise
-from designs.merit.scene import Scene
+from designs.merit.scene import SpectralScene
 from designs.merit.subspace import RANK_TOLERANCE
 from designs.spectra import Array
 
@@ -26,7 +26,7 @@ class ColourError:
         noise: The matrices then allow for it, and `draws` (K, C, S) of it are added to the responses.
     """
 
-    scene: Scene
+    scene: SpectralScene
     lights: NDArray[np.intp]
     formula: Formula = "1976"
     squared: bool = False

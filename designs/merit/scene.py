@@ -16,7 +16,7 @@ Indices = NDArray[np.intp] | slice
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class SpectralScene:
     """S samples at N wavelengths, captured and viewed in L ways, each with a correction of its own.
 
     Attributes:
@@ -104,3 +104,6 @@ class Scene:
 def _spread(available: int, wanted: int) -> NDArray[np.intp]:
     count = min(available, wanted)
     return ((np.arange(count) + 0.5) * available / count).astype(np.intp)
+
+
+Scene = SpectralScene

@@ -12,7 +12,7 @@ from designs.corrections.fit import Correction, fit_correction
 from designs.corrections.method import Curves
 from designs.errors import InputError
 from designs.merit.noise import Noise, normal_draws
-from designs.merit.scene import Scene
+from designs.merit.scene import SpectralScene
 from designs.spectra import Array
 
 _NOISY_PIXELS = 100_000
@@ -39,7 +39,7 @@ class Score:
 
 def fit_corrections(
     weights: Array,
-    scene: Scene,
+    scene: SpectralScene,
     method: str,
     formula: Formula,
     training: Array,
@@ -68,7 +68,7 @@ def fit_corrections(
 
 def score(
     weights: Array,
-    scene: Scene,
+    scene: SpectralScene,
     *,
     correction: str | Sequence[Correction],
     formula: Formula,

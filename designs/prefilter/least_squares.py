@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from designs.merit.objective import gram_inverse
-from designs.merit.scene import Scene
+from designs.merit.scene import SpectralScene
 from designs.spectra import Array
 
 
@@ -30,7 +30,7 @@ class LeastSquares:
     targets: Array
 
     @classmethod
-    def of_scene(cls, camera: Array, scene: Scene) -> Self:
+    def of_scene(cls, camera: Array, scene: SpectralScene) -> Self:
         """The data-driven problem, equation 12."""
         return cls(scene.gram / scene.samples, camera, scene.lighting[:, :, None] * camera, scene.xyz_weights.mT)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from designs.colorimetry import observer
 from designs.errors import InputError
-from designs.merit.scene import Scene
+from designs.merit.scene import SpectralScene
 from designs.merit.subspace import inner_product_weights, orthonormal_basis
 from designs.prefilter.alternating import data_driven_filter, luther_filter, sample_filters
 from designs.prefilter.least_squares import LeastSquares
@@ -20,7 +20,7 @@ MAX_SAMPLED_STARTS = 20_000
 
 def solve_prefilter(
     method: str,
-    scene: Scene,
+    scene: SpectralScene,
     conditions: Conditions,
     limits: Limits,
     rng: np.random.Generator,
@@ -62,7 +62,7 @@ def solve_prefilter(
 
 def _alternate(
     start: str,
-    scene: Scene,
+    scene: SpectralScene,
     conditions: Conditions,
     limits: Limits,
     rng: np.random.Generator,

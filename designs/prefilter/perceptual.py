@@ -9,7 +9,7 @@ import numpy as np
 from designs.colorimetry import Formula
 from designs.merit.noise import Electrons, Noise, normal_draws
 from designs.merit.objective import ColourError
-from designs.merit.scene import Scene
+from designs.merit.scene import SpectralScene
 from designs.noise.budget import ExposureBudget
 from designs.prefilter.least_squares import LeastSquares
 from designs.prefilter.limits import Limits, Objective, Solution
@@ -51,7 +51,11 @@ class ExpectedError:
     """
 
     def __init__(
-        self, scene: Scene, conditions: Conditions, rng: np.random.Generator, captures: int = _UNCERTAIN_CAPTURES
+        self,
+        scene: SpectralScene,
+        conditions: Conditions,
+        rng: np.random.Generator,
+        captures: int = _UNCERTAIN_CAPTURES,
     ) -> None:
         self._budget = budget = conditions.budget
         wavelength_nm, camera, lights = conditions.wavelength_nm, conditions.camera, len(scene.names)
@@ -111,7 +115,7 @@ def random_starts(wavelength_nm: Array, rng: np.random.Generator) -> list[Array]
 
 
 def perceptual_filter(
-    scene: Scene,
+    scene: SpectralScene,
     conditions: Conditions,
     limits: Limits,
     rng: np.random.Generator,

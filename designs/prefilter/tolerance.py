@@ -6,7 +6,7 @@ from scipy.optimize import brentq, minimize
 from designs.colorimetry import Formula
 from designs.errors import InputError
 from designs.merit.objective import ColourError
-from designs.merit.scene import Scene
+from designs.merit.scene import SpectralScene
 from designs.prefilter.limits import knot_basis
 from designs.prefilter.perturbation import RIPPLE_PEDESTAL, Fabrication, MadeFilters
 from designs.spectra import Array
@@ -34,7 +34,7 @@ class MadeErrors:
         wavelength_nm: Array,
         filters: Array,
         sensor: Array,
-        scene: Scene,
+        scene: SpectralScene,
         formula: Formula,
         *,
         thinned: bool = True,

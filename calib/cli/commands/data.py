@@ -29,4 +29,5 @@ def data(as_json: Json = False) -> None:
     families = groupby(lights, key=lambda entry: entry.description)
     named = [(fill(" ".join(entry.name for entry in family), 60), kind) for kind, family in families]
     print_table(f"Lights ({lights[0].credit})", ["Names", "What"], named)
+    print("A light may also be a temperature: 3200K is a black body, and D45 or D6200K is CIE daylight.")
     print("`calib inspect NAME` shows what a name holds; NAME#A,B picks from it.")

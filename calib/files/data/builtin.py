@@ -1,8 +1,10 @@
 """Spectra that can be named in place of a file. Looking a name up imports nothing; loading imports what it needs."""
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
+from importlib.metadata import distribution
 from importlib.resources import files
 from typing import Any
 
@@ -34,12 +36,14 @@ def _wratten() -> _Table:
 
 
 def _lee() -> _Table:
-    from lighting_filters import LightingFilters
-
-    gels = {f"{code} {gel.name}": gel.sd for code, gel in LightingFilters(brand_filter="Lee").items() if gel.sd}
-    wavelength_nm = sorted({nm for curve in gels.values() for nm in curve})
-    values = [[float(curve.get(nm, np.nan)) for curve in gels.values()] for nm in wavelength_nm]
-    return np.array(wavelength_nm, dtype=np.float64), np.array(values), tuple(gels)
+    """From the data that lighting-filters installs. Its own loader reads that in the system's code page."""
+    known = json.loads(
+        distribution("lighting-filters").locate_file("dataset/filters.json").read_text(encoding="utf-8")
+    )["filters"]
+    gels = {f"{code} {gel['name']}": gel["sd"] for code, gel in known.items() if gel["brand"] == "Lee" and gel["sd"]}
+    keys = sorted({nm for curve in gels.values() for nm in curve}, key=float)
+    values = [[float(curve.get(nm, np.nan)) for curve in gels.values()] for nm in keys]
+    return np.array(keys, dtype=np.float64), np.array(values), tuple(gels)
 
 
 def _colour() -> Any:

@@ -15,7 +15,7 @@ from designs.corrections.fit import Correction, term_count
 from designs.lighting.mix import drifted_errors
 from designs.lighting.objective import Lamp
 from designs.merit.noise import Noise
-from designs.merit.scene import Scene
+from designs.merit.scene import SpectralScene
 from designs.merit.scoring import Score, score
 from designs.merit.subspace import inner_product_weights, vora_value
 from designs.spectra import Array
@@ -34,10 +34,10 @@ class LightAssessor(Assessor):
     drive_error: float
 
     @cached_property
-    def scene(self) -> Scene:
+    def scene(self) -> SpectralScene:
         inputs = self.inputs
         samples, target = inputs["reflectances"].values, inputs["target light"].values
-        return Scene.for_camera(inputs.wavelength_nm, samples, target, ("lamp",), None, inputs.observer)
+        return SpectralScene.for_camera(inputs.wavelength_nm, samples, target, ("lamp",), None, inputs.observer)
 
     @cached_property
     def lamp(self) -> Lamp:
@@ -77,7 +77,7 @@ class LightAssessor(Assessor):
         if folds is None:
             warn_if_overfitted(len(samples), terms + self.shots * len(leds) // 3)
 
-    def score(self, filters: Array | None, scene: Scene, training: Array | None) -> Score:
+    def score(self, filters: Array | None, scene: SpectralScene, training: Array | None) -> Score:
         if filters is None:
             return super().score(None, scene, training)
         shots = self._lamp(filters * full_drive(self.inputs["illuminants"]))

@@ -13,7 +13,7 @@ from calib.filter_design.lighting.inputs import LampInputs, warn_of_light_outsid
 from calib.progress import Progress, silent
 from designs.colorimetry import DeltaE, as_formula
 from designs.lighting.mix import Mix, best_mix
-from designs.merit.scene import Scene
+from designs.merit.scene import SpectralScene
 from designs.noise.budget import ExposureBudget
 from designs.resampling import Grid
 from designs.spectra import Array, Spectra
@@ -100,7 +100,7 @@ def design_light(
     assessor.require_shots(cross_validate)
     found: list[Mix] = []
 
-    def solve(scene: Scene) -> Array:
+    def solve(scene: SpectralScene) -> Array:
         def on_step(done: float) -> None:
             progress("Mixing the light", len(found) + done, 1 + (cross_validate or 0))
 

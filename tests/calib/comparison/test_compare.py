@@ -11,7 +11,7 @@ from calib.files.session.codec import decode
 from calib.files.session.store import open_session
 from calib.measurement.procedures.responsivity import Sensitivity
 from designs.comparison.change import Measured, difference
-from designs.merit.scene import Scene
+from designs.merit.scene import SpectralScene
 from designs.resampling import resample
 from designs.validation.draws import smooth_normal
 
@@ -31,7 +31,7 @@ def shifted(camera, by_nm):
 def test_one_camera_measured_twice_is_seldom_called_changed_and_a_shifted_one_is(nikon):
     rng = np.random.default_rng(0)
     samples = resample(load_spectra("colorchecker"), NM).values
-    scene = Scene.for_camera(NM, samples, np.ones((NM.size, 1)), ("E",), None)
+    scene = SpectralScene.for_camera(NM, samples, np.ones((NM.size, 1)), ("E",), None)
     errors = [smooth_normal(rng, NM, 25.0, 3)[1:] * (0.01 * nikon.values + 0.004) for _ in range(2)]
 
     def alarms(second, trials):

@@ -11,7 +11,7 @@ from designs.filtersets.estimation import Estimation, allocate_power, weighted_t
 from designs.filtersets.gaussian import GaussianFit, gaussian_filters
 from designs.filtersets.nonnegative import nonnegative_filters, rotated_filters
 from designs.filtersets.trimming import Trimming
-from designs.merit.scene import Scene
+from designs.merit.scene import SpectralScene
 from designs.merit.subspace import orthonormal_basis
 from designs.noise.budget import ExposureBudget
 from designs.prefilter.perturbation import smooth_noise
@@ -122,7 +122,7 @@ def test_gaussian_fit_has_the_right_gradient(rng):
 
 @pytest.mark.parametrize("budget", [None, ExposureBudget(1e4, 4), ExposureBudget(1e7, 4, saturation_e=5000)])
 def test_trimming_has_the_right_gradient(rng, budget):
-    scene, filters = Scene.for_scanner(NM, SAMPLES, LIGHTS, ("a", "b")), observer(NM) / 2
+    scene, filters = SpectralScene.for_scanner(NM, SAMPLES, LIGHTS, ("a", "b")), observer(NM) / 2
     trimming = Trimming(NM, filters, NM / 700, scene, "1976", budget, rng)
     point = 0.1 * rng.normal(size=trimming.shape).ravel()
     assert trimming(point)[1] == pytest.approx(approx_fprime(point, lambda x: trimming(x)[0], 1e-7), rel=1e-3, abs=1e-4)

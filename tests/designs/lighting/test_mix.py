@@ -5,7 +5,7 @@ from scipy.optimize import approx_fprime
 from designs.colorimetry import observer
 from designs.lighting.mix import best_mix
 from designs.lighting.objective import Lamp, MixError
-from designs.merit.scene import Scene
+from designs.merit.scene import SpectralScene
 from designs.noise.budget import ExposureBudget
 
 NM = np.arange(400.0, 701.0, 10.0)
@@ -16,7 +16,7 @@ CAMERA = np.exp(-(((NM - np.array([[605], [535], [460]])) / 45) ** 2))
 def scene_under(light):
     waves = np.cos(np.arange(7)[:, None] * np.linspace(0, np.pi, NM.size))
     samples = 1 / (1 + np.exp(-np.random.default_rng(0).standard_normal((60, 7)) @ waves))
-    return Scene.for_camera(NM, samples.T, light[:, None], ("target",), None)
+    return SpectralScene.for_camera(NM, samples.T, light[:, None], ("target",), None)
 
 
 @pytest.mark.parametrize(("budget", "drive_error"), [(None, 0.0), (ExposureBudget(3000, 5), 0.02)])

@@ -6,7 +6,7 @@ from designs.colorimetry import delta_e, xyz_to_lab
 from designs.merit.differences import difference_with_gradient
 from designs.merit.noise import Electrons, Noise, normal_draws
 from designs.merit.objective import ColourError
-from designs.merit.scene import Scene
+from designs.merit.scene import SpectralScene
 from designs.noise.budget import ExposureBudget
 
 FORMULAS = ["1976", "2000"]
@@ -50,7 +50,9 @@ def test_perfect_greys_and_black_have_finite_gradients(formula):
 @pytest.mark.parametrize("channels", [2, 4])
 def test_gradient_passes_through_the_matrix_fit(channels, noise):
     rng, wavelength_nm = np.random.default_rng(2), np.arange(400.0, 701.0, 30.0)
-    scene = Scene.for_camera(wavelength_nm, rng.uniform(size=(11, 30)), rng.uniform(0.5, 1, (11, 2)), ("a", "b"), None)
+    scene = SpectralScene.for_camera(
+        wavelength_nm, rng.uniform(size=(11, 30)), rng.uniform(0.5, 1, (11, 2)), ("a", "b"), None
+    )
     weights = rng.uniform(size=(2, channels, 11)) ** 3
     error = ColourError(scene, np.arange(2), noise=noise, draws=normal_draws(rng, 2, channels, 30))
     numeric = approx_fprime(weights.ravel(), lambda flat: error(flat.reshape(weights.shape))[0].sum(), 1e-7)

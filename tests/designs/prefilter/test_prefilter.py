@@ -5,7 +5,7 @@ from scipy.optimize import approx_fprime
 
 from designs.colorimetry import observer
 from designs.errors import InputError
-from designs.merit.scene import Scene
+from designs.merit.scene import SpectralScene
 from designs.noise.budget import ExposureBudget
 from designs.prefilter.alternating import data_driven_filter, luther_filter, sample_filters
 from designs.prefilter.least_squares import LeastSquares
@@ -26,7 +26,7 @@ def rng():
 @pytest.fixture
 def scene(rng):
     reflectances = 0.5 + 0.4 * np.tanh(smooth_noise(NM, 90, (60,), rng).T)
-    return Scene.for_camera(NM, reflectances, np.column_stack([NM**0, (NM / 550) ** 3]), ("flat", "warm"), None)
+    return SpectralScene.for_camera(NM, reflectances, np.column_stack([NM**0, (NM / 550) ** 3]), ("flat", "warm"), None)
 
 
 @pytest.mark.parametrize(

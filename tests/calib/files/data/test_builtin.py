@@ -1,3 +1,4 @@
+import os
 import runpy
 import subprocess
 import sys
@@ -74,3 +75,12 @@ def test_extraction_tells_opaque_from_unknown_and_runs_no_code(tmp_path):
     rows = dict(line.split(",") for line in (tmp_path / "wratten.csv").read_text().splitlines())
     assert [rows[key] for key in ("wavelength", "395", "410", "500", "610", "615")] == ["W8", "0", "0.1", "0", "1", ""]
     assert "The terms" in (tmp_path / "wratten.LICENSE").read_text()
+
+
+def test_no_built_in_data_is_read_in_the_system_code_page():
+    """Windows would read it as cp1252. Here the locale's encoding is ASCII, and relying on it is an error too."""
+    code = "from calib.files.data.builtin import *; [builtin_spectra(name) for name in ('lee', 'wratten', 'D65')]"
+    plain = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    strict = [sys.executable, "-X", "warn_default_encoding", "-W", "error::EncodingWarning"]
+    done = subprocess.run([*strict, "-c", code], capture_output=True, encoding="utf-8", env=plain)
+    assert done.returncode == 0, done.stderr
