@@ -21,7 +21,7 @@ _ANCHOR_LEVEL = 0.6
 _ANCHOR_SHARE = 0.01
 _LEAST_POWER = 0.05
 """An anchor is divided by the light's power, taken as at least this share of its mean: lamps have gaps."""
-_MATRIX_SHARES = (0.3, 0.1, 0.03, 0.01)
+_MATRIX_SHARES = (0.03, 0.01, 0.003)
 """With no curves: the shares of the weight that cross-validation may give to agreeing with a matrix."""
 _FOLDS = 8
 

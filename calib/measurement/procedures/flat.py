@@ -1,13 +1,18 @@
 """Darks and flats: the camera's offset, and how evenly it sees the white."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from calib.errors import InputError, MeasurementError
+from calib.errors import InputError, MeasurementError, driver_input
 from calib.files.display import Shown
+from calib.files.sections import Block as Shows
+from calib.files.sections import Table
+from calib.files.session.codec import encode
+from calib.files.session.store import Session
 from calib.files.session.tables import Reading
 from calib.measurement.bench.file import OPEN
 from calib.measurement.engine.files import images, role_of
@@ -35,6 +40,17 @@ class FlatField(Shown):
     white_dn: Array
     shading: Array
     simulated: bool
+
+    def sections(self) -> Iterable[Shows]:
+        rows = [
+            (name, f"{self.dark_dn[c]:+.2f}", f"{self.white_dn[c]:.0f}", f"{self.shading[..., c].min():.0%}")
+            for c, name in enumerate(self.channels)
+        ]
+        columns = ("Channel", "Dark above black (DN)", "Brightest white (DN)", "Dimmest part")
+        yield Table(f"Darks and flats through {self.filter}", columns, rows)
+
+    def to_json(self) -> dict[str, Any]:
+        return dict(encode(vars(self)))
 
 
 @dataclass(frozen=True)
@@ -75,16 +91,40 @@ class MeasureFlat(Procedure[FlatField]):
         return result
 
 
-def _tile_means(record: Record, readings: Sequence[Reading]) -> Array:
+def _tile_means(record: Record, readings: Sequence[Reading], rows: int = _ROWS, columns: int = _COLUMNS) -> Array:
     means = []
     for reading in readings:
         frame = record.frame(reading)
-        for row, column in np.ndindex(_ROWS, _COLUMNS):
-            pixels = frame.region((column / _COLUMNS, row / _ROWS, (column + 1) / _COLUMNS, (row + 1) / _ROWS))
+        for row, column in np.ndindex(rows, columns):
+            pixels = frame.region((column / columns, row / rows, (column + 1) / columns, (row + 1) / rows))
             if pixels.clipped.max() > 0.01:
                 raise MeasurementError(f"{display_name(reading)} is clipped. Shorten the exposure, or even the light.")
             means.append([values.mean() for values in pixels.values])
-    return np.asarray(np.reshape(means, (len(readings), _ROWS, _COLUMNS, -1)).mean(axis=0))
+    return np.asarray(np.reshape(means, (len(readings), rows, columns, -1)).mean(axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class FlatTiles:
+    """The white less the dark, of shape (rows, columns, channels), and the procedure that took the frames."""
+
+    white_dn: Array
+    channels: tuple[str, ...]
+    procedure: str
+    simulated: bool
+
+
+@driver_input()
+def flat_tiles(session: Session, filter: str, rows: int, columns: int) -> FlatTiles | None:
+    """The newest flats through a filter, read again on any grid. With none of their own, a chart's flats serve."""
+    row = session.latest("flat", filter) or session.latest("chart", filter)
+    if row is None:
+        return None
+    record = Record.of(session, next(run for run in session.runs() if run.id == row.run_id))
+    flats, darks = record.select("flat", filter), record.select("dark", filter)
+    if not flats:
+        return None
+    white = _tile_means(record, flats, rows, columns) - (_tile_means(record, darks, rows, columns) if darks else 0)
+    return FlatTiles(white, record.frame(flats[0]).channels, record.run.procedure, record.simulated)
 
 
 def measure_flat(
