@@ -22,15 +22,16 @@ class ProblemOptions(TypedDict, total=False):
     """The keywords that every design and search takes. None stands for the default.
 
     Attributes:
-        reflectances: The samples that corrections are fitted to and errors are taken over.
+        reflectances: The samples that corrections are fitted to and errors are taken over; by default
+            `rawtoaces-190`.
         illuminants: The lights, each with a correction of its own. They light the scene for a camera; a scanner has
-            its own lamp, so they are those that colours are viewed under.
+            its own lamp, so they are those that colours are viewed under. By default `D65`.
         viewing: Another name for `illuminants`.
         target_light: Map colours to this one light, instead of to the light of each capture.
         correction: From responses to XYZ; `linear` unless the function says otherwise.
-        formula: `1976` or `2000`.
+        formula: `1976` (the default) or `2000`.
         budget: Allow for sensor noise at this exposure; see `load_budget`.
-        observer: `1931`, `1964`, `2015` (2°) or `2015-10`.
+        observer: `1931` (the default), `1964`, `2015` (2°) or `2015-10`.
         grid: The working wavelengths. By default the range that all inputs cover, every 5 nm.
         seed: For random starts, folds and simulated noise.
     """
@@ -50,7 +51,6 @@ class ProblemOptions(TypedDict, total=False):
 _DEFAULTS: dict[str, Any] = dict.fromkeys(ProblemOptions.__annotations__) | {
     "reflectances": DEFAULT_REFLECTANCES,
     "illuminants": DEFAULT_LIGHT,
-    "viewing": DEFAULT_LIGHT,
     "formula": "1976",
     "observer": "1931",
     "seed": 0,
@@ -66,7 +66,7 @@ def takes_problem_options(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """
     own = inspect.signature(function)
     named = [parameter for parameter in own.parameters.values() if parameter.kind != parameter.VAR_KEYWORD]
-    shared = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=it) for name, it in _DEFAULTS.items()]
+    shared = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None) for name in _DEFAULTS]
     signature = own.replace(parameters=[*named, *shared])
 
     @wraps(function)
