@@ -11,7 +11,7 @@ from drivers.cameras.folder import is_measurable
 from drivers.errors import DriverInputError
 from drivers.frames.read import IMAGE_SUFFIXES, read_frame
 from drivers.limits import RangeNm, require_slot, require_within
-from drivers.prompts import Operator
+from drivers.prompts import Prompter
 from drivers.protocols import Capture, Identity, SpectrumReading, Target
 from drivers.registry import Context, Driver, Options
 from drivers.supply import Supply
@@ -21,6 +21,7 @@ _STAGING: dict[Target, str] = {
     "white": "Uncap the lens, and put the plain white before camera and radiometer so that it fills the frame",
     "chart": "Uncap the lens, and put the chart before the camera, where the plain white goes",
     "monochromator": "Uncap the lens, and aim camera and radiometer at the monochromator's exit port",
+    "object": "Uncap the lens, and put the object to be scanned where the plain white goes",
 }
 _LARGEST_MISS_NM = 5.0
 _NO_SPECTRA = IMAGE_SUFFIXES | {".toml", ".xmp", ".db", ".ini"}
@@ -36,7 +37,7 @@ class ManualOptions(Options):
 class _Manual:
     def __init__(self, kind: str, options: ManualOptions, context: Context) -> None:
         self._identity = Identity("manual", options.model, options.serial)
-        self._operator = Operator(f"The manual {kind}", context)
+        self._operator = Prompter(f"The manual {kind}", context)
 
     def identity(self) -> Identity:
         return self._identity

@@ -10,7 +10,7 @@ ATTEMPTS = 5
 T = TypeVar("T")
 
 
-class Operator:
+class Prompter:
     """Gives instructions on behalf of one device, and asks again after an answer that cannot be used."""
 
     def __init__(self, device: str, context: Context) -> None:
@@ -31,6 +31,9 @@ class Operator:
         """Ask until `understand` takes the answer. It refuses one by raising `ValueError` or `OSError`."""
         objection = ""
         for _ in range(ATTEMPTS):
+            if objection and self._context.refuse is not None:
+                self._context.refuse(objection)
+                objection = ""
             answer = self._ask(f"{objection}\n{question}".lstrip())
             try:
                 return understand(answer)

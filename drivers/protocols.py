@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Kind = Literal["camera", "radiometer", "wheel", "monochromator", "lamp", "stage"]
-Target = Literal["dark", "white", "chart", "monochromator"]
+Target = Literal["dark", "white", "chart", "monochromator", "object"]
 Settings = Mapping[str, str | float | int | bool | None]
 
 
@@ -126,7 +126,7 @@ class SeriesRadiometer(Spectroradiometer, Protocol):
 
 class Stage(Device, Protocol):
     def present(self, target: Target) -> None:
-        """Put a target before camera and radiometer: lens cap, plain white, chart, or the monochromator's port."""
+        """Put a target before camera and radiometer: lens cap, white, chart, monochromator or an object to scan."""
 
 
 @runtime_checkable

@@ -60,6 +60,7 @@ class Context:
         tell: Shows the operator a line, and does not wait.
         instruct: Takes a device's name and something for the operator to do before the next reading. It is shown
             with the other devices' instructions, in one prompt. Where it is None, use `ask`.
+        refuse: Has the next question say what was wrong with the last answer. Where it is None, say so in `ask`.
     """
 
     folder: Path
@@ -70,6 +71,7 @@ class Context:
     simulated: Callable[[Kind], Device]
     tell: Callable[[str], None] = lambda line: None
     instruct: Callable[[str, str], None] | None = None
+    refuse: Callable[[str], None] | None = None
 
 
 @dataclass(frozen=True)

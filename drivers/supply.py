@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
-from drivers.prompts import Operator
+from drivers.prompts import Prompter
 from drivers.registry import Context
 from drivers.surroundings import locate
 
@@ -28,7 +28,7 @@ class Supply:
     """
 
     def __init__(
-        self, operator: Operator, context: Context, is_wanted: Callable[[Path], bool], *, takes_newest: bool
+        self, operator: Prompter, context: Context, is_wanted: Callable[[Path], bool], *, takes_newest: bool
     ) -> None:
         self._operator, self._context = operator, context
         self._is_wanted, self._takes_newest = is_wanted, takes_newest

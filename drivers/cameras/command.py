@@ -11,7 +11,7 @@ from drivers.cameras.dial import DialCamera, DialOptions
 from drivers.cameras.shutter import Steps
 from drivers.errors import DriverInputError
 from drivers.program import PLACEHOLDER, Command, Program
-from drivers.prompts import Operator
+from drivers.prompts import Prompter
 from drivers.protocols import Capture, Identity
 from drivers.registry import Context, Driver
 
@@ -45,7 +45,7 @@ class CommandOptions(DialOptions):
 class CommandCamera(DialCamera):
     def __init__(self, options: CommandOptions, context: Context) -> None:
         name = options.command[0]
-        super().__init__(options, Operator(f"The command camera {name}", context))
+        super().__init__(options, Prompter(f"The command camera {name}", context))
         self._options = options
         self._sets_exposure = not options.placeholders().isdisjoint(_EXPOSURE_NAMES)
         self._program = Program(self._operator.device, name, context.folder, options.timeout_s)

@@ -6,7 +6,7 @@ from pydantic import PositiveFloat, model_validator
 
 from drivers.cameras.shutter import Steps, nearest, usual_times
 from drivers.limits import require_within
-from drivers.prompts import Operator
+from drivers.prompts import Prompter
 from drivers.registry import Options
 
 
@@ -36,7 +36,7 @@ class DialOptions(Options):
 class DialCamera:
     """The exposure half of a camera that no cable controls."""
 
-    def __init__(self, options: DialOptions, operator: Operator) -> None:
+    def __init__(self, options: DialOptions, operator: Prompter) -> None:
         self._operator = operator
         self._marks = options.marks()
         times = self._marks.values() or options.exposure_range_s

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 from drivers.cameras.dial import DialCamera, DialOptions
 from drivers.errors import DeviceError, DriverInputError
 from drivers.frames.read import IMAGE_SUFFIXES, read_frame
-from drivers.prompts import Operator
+from drivers.prompts import Prompter
 from drivers.protocols import Capture, Identity
 from drivers.registry import Context, Driver
 from drivers.surroundings import locate
@@ -43,7 +43,7 @@ class FolderOptions(DialOptions):
 class WatchedFolder(DialCamera):
     def __init__(self, options: FolderOptions, context: Context) -> None:
         self._watched = locate(context.folder, options.path).absolute()
-        super().__init__(options, Operator(f"The folder camera on {self._watched}", context))
+        super().__init__(options, Prompter(f"The folder camera on {self._watched}", context))
         self._options = options
         self._context = context
         self._accounted_for = self._look()

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from drivers.errors import DeviceError, DriverInputError
-from drivers.prompts import Operator
+from drivers.prompts import Prompter
 from drivers.protocols import Identity, SpectrumReading
 from drivers.radiometers import advice
 from drivers.registry import Context, Driver, Options
@@ -46,7 +46,7 @@ class Ocean:
         library = import_extra(_LIBRARY, "ocean") if options.backend == "auto" else _with_backend(options.backend)
         calibration = context.read_spectrum(locate(context.folder, options.calibration))
         self._options = options
-        self._operator = Operator(f"The ocean radiometer on USB {options.serial or ''}".rstrip(), context)
+        self._operator = Prompter(f"The ocean radiometer on USB {options.serial or ''}".rstrip(), context)
         self._exposure_s = 0.0
         self._darks: tuple[Array, Array] | None = None
         self._unit: Any = None

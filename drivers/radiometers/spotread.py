@@ -18,7 +18,7 @@ from pydantic import Field, PositiveInt
 from serial.tools import list_ports
 
 from drivers.errors import DeviceError
-from drivers.prompts import ATTEMPTS, Operator
+from drivers.prompts import ATTEMPTS, Prompter
 from drivers.protocols import Identity, SpectrumReading
 from drivers.registry import Context, Driver, Options
 from drivers.surroundings import locate, require_program
@@ -120,7 +120,7 @@ class _Running:
 class Spotread:
     def __init__(self, options: SpotreadOptions, context: Context) -> None:
         self._options = options
-        self._operator = Operator(f"The spotread instrument {options.instrument or ''}".rstrip(), context)
+        self._operator = Prompter(f"The spotread instrument {options.instrument or ''}".rstrip(), context)
         is_path = "/" in options.program or "\\" in options.program
         name = str(locate(context.folder, options.program).absolute()) if is_path else options.program
         self._program = require_program(name, "spotread", "ArgyllCMS (the package argyll on Debian)")

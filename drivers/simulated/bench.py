@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.errors import DriverInputError
+from drivers.errors import DeviceError, DriverInputError
 from drivers.frames.dng import write_dng
 from drivers.lamps.dimming import to_steps
 from drivers.protocols import Capture, Device, Identity, Kind, SpectrumReading, Target
@@ -14,6 +14,7 @@ from drivers.simulated.leds import STEPS
 from drivers.simulated.optics import Optics
 from drivers.simulated.parts import AXIS_NM, Array, Parts, bell
 from drivers.simulated.shutter import Shutter
+from drivers.simulated.view import LIT
 
 
 class _Simulated:
@@ -40,7 +41,9 @@ class SimulatedRadiometer(_Simulated):
 
     def __init__(self, optics: Optics) -> None:
         super().__init__(optics)
-        self._wavelength_nm = np.arange(380.0, 781.0)
+        self._wavelength_nm = np.arange(
+            optics.physics.radiometer_range_nm[0], optics.physics.radiometer_range_nm[1] + 0.5
+        )
 
     @cached_property
     def _response(self) -> Array:
@@ -151,15 +154,17 @@ class SimulatedCamera(_Simulated):
 
     def capture(self, folder: Path) -> Capture:
         optics, sensor, shutter = self._optics, self._optics.sensor, self._shutter
+        if self._frames == optics.physics.camera_fails_after:
+            raise DeviceError(f"{self.model} has stopped answering, as camera_fails_after in the bench file asks.")
         self._frames += 1
         path = folder / f"simulated-{self._frames:05d}.dng"
         rate_e_per_s = optics.photocurrent_e_per_s()
-        if optics.physics.mains_flicker and optics.target in ("white", "chart"):
+        if optics.physics.mains_flicker and optics.target in LIT:
             rate_e_per_s = rate_e_per_s * shutter.mains_ripple(len(rate_e_per_s))[:, None]
         write_dng(
             path,
             sensor.expose(rate_e_per_s, shutter.release(), optics.rng, optics.started_s + optics.clock.now_s()),
-            pattern=sensor.pattern,
+            pattern=sensor.tile,
             black_level=sensor.black_level,
             white_level=sensor.white_level,
             exposure_s=shutter.marked_s,

@@ -45,12 +45,13 @@ class Parts:
     """The real curves behind a bench.
 
     Attributes:
-        camera: Three channels for a Bayer sensor. A monochrome sensor responds as the sum of all that are given.
+        camera: The mosaic's channels. A monochrome sensor responds as the sum of all that are given.
         slots: The filter ordered for each slot of the wheel, or None where it is empty. Plain `Curves` are
             made as an interference filter.
         chart: The patches' reflectances, in reading order.
         leds: The channels of a dimmable lamp, which then takes the place of `light`.
         xyz_to_camera: The matrix for daylight that the camera writes in its files, for raw converters.
+        channels: The names of the camera's curves. Three are always R, G and B.
     """
 
     camera: Curves
@@ -61,6 +62,7 @@ class Parts:
     physics: Physics = field(default_factory=Physics)
     leds: dict[str, Curves] = field(default_factory=dict)
     xyz_to_camera: Array | None = None
+    channels: tuple[str, ...] = ()
 
 
 def bell(centre_nm: Array | float, width_nm: float, wavelength_nm: Array = AXIS_NM) -> Array:

@@ -3,7 +3,9 @@
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from drivers.frames.tiles import parse_tile
 
 Fault = Literal["filter-shift", "wrong-slot", "lamp-drift", "clipping", "flare", "ir-leak"]
 Preset = Literal["ideal", "ordinary", "random"]
@@ -51,7 +53,7 @@ def draw_effects(seed: int) -> dict[str, float | str]:
 
 
 class Physics(BaseModel):
-    """The bench's imperfections, which docs/bench-file.md describes. A key that is given overrides the preset's."""
+    """The bench's imperfections, which docs/simulator.md describes. A key that is given overrides the preset's."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
@@ -59,6 +61,7 @@ class Physics(BaseModel):
     fault: Fault | None = None
     preset: Preset = "ideal"
     sensor: Literal["bayer", "monochrome"] = "bayer"
+    mosaic: str | None = None
     bits: int = Field(default=14, ge=8, le=16)
     full_well_e: float = Field(default=32000.0, gt=0, le=1e7)
     read_noise_e: float = Field(default=4.0, ge=0)
@@ -73,6 +76,7 @@ class Physics(BaseModel):
     white_reflectance: float = Field(default=0.99, gt=0, le=1)
     flat_field_error: float = Field(default=0.001, ge=0, le=0.1)
     monochromator_bandwidth_nm: float = Field(default=6.0, ge=2)
+    radiometer_range_nm: tuple[float, float] = (380.0, 780.0)
     radiometer_bandwidth_nm: float = Field(default=4.0, ge=2)
     radiometer_wavelength_error_nm: float = Field(default=0.1, ge=0)
     radiometer_calibration_error: float = Field(default=0.005, ge=0, le=0.1)
@@ -99,6 +103,14 @@ class Physics(BaseModel):
     mains_flicker: float = Field(default=0.0, ge=0, le=1)
     mains_hz: float = Field(default=50.0, gt=0, le=1e5)
 
+    shot_shift_px: float = Field(default=0.0, ge=0, le=200)
+    shot_scale: float = Field(default=0.0, ge=0, le=0.05)
+    shot_defocus_px: float = Field(default=0.0, ge=0, le=20)
+    dust: int = Field(default=0, ge=0, le=200)
+    hot_pixels: float = Field(default=0.0, ge=0, le=0.05)
+    pedestal_dn: float = Field(default=0.0, ge=0, le=10000)
+    camera_fails_after: int | None = Field(default=None, ge=0)
+
     led_nonlinearity: float = Field(default=0.4, ge=0, le=3)
     led_shift_nm: float = Field(default=3.0, ge=0, le=20)
     led_crosstalk: float = Field(default=0.06, ge=0, le=0.3)
@@ -106,6 +118,20 @@ class Physics(BaseModel):
     piece: int = Field(default=1, ge=1)
     frame_width: int = Field(default=384, ge=128, le=4096, multiple_of=16)
     fast_noise: bool = False
+
+    @field_validator("mosaic")
+    @classmethod
+    def _is_a_tile(cls, pattern: str | None) -> str | None:
+        if pattern is not None:
+            parse_tile(pattern)
+        return pattern
+
+    @field_validator("radiometer_range_nm")
+    @classmethod
+    def _is_simulated(cls, range_nm: tuple[float, float]) -> tuple[float, float]:
+        if not 350 <= range_nm[0] <= range_nm[1] - 10 <= 1090:
+            raise ValueError("expected [from, to], at least 10 nm apart and within 350 to 1100 nm")
+        return range_nm
 
     @model_validator(mode="before")
     @classmethod

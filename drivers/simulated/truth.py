@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from drivers.simulated.lens import Pose
 from drivers.simulated.optics import WORKING_LIGHT, Optics
 from drivers.simulated.parts import AXIS_NM, Array
 from drivers.simulated.scene import FIRST_PATCH
@@ -30,6 +31,22 @@ def true_responses(optics: Optics, slots: Sequence[int], *, on_axis: bool = Fals
         weights = optics.sensor.sensitivity * lamp[:, None]
         shots.append((through * optics.patches.T) @ weights / (through @ weights))
     return np.hstack(shots)
+
+
+def true_affine(optics: Optics, slot: int, source: str = WORKING_LIGHT) -> Array:
+    """Shape (2, 3): takes a point's x, y and 1 in a perfect frame to its x and y in that shot."""
+    return optics.pose(slot, optics.sources[source]).affine
+
+
+def true_picture(optics: Optics, weights: Array, affine: Array | None = None) -> Array:
+    """The object's reflectance at each pixel, weighted, as a shot in focus has it. Shape (H, W, bands).
+
+    Args:
+        weights: Shape (`AXIS_NM`, bands): a light times an observer for XYZ, or a single 1 for a reflectance.
+        affine: The shot's, from `true_affine`. By default that of a perfect frame.
+    """
+    pose = Pose(np.eye(2, 3) if affine is None else affine)
+    return np.dstack([optics.view.band(band[None], "object", pose) for band in weights.T @ optics.patches])
 
 
 def patch_angles_deg(optics: Optics) -> Array:

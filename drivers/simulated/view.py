@@ -7,8 +7,12 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
 from drivers.protocols import Target
+from drivers.simulated.lens import Canvas, Pose
 from drivers.simulated.parts import Array, Physics
+from drivers.simulated.picture import Picture, seascape
 
+LIT: tuple[Target, ...] = ("white", "chart", "object")
+"""The targets that the lamp lights."""
 _RINGS = 24
 _CELL = 4
 """Scattered light is smooth, so it is worked out on cells of this many pixels a side."""
@@ -25,8 +29,8 @@ class View:
         ring: Each pixel's place in `angles_deg`.
     """
 
-    def __init__(self, labels: NDArray[np.intp], channel: NDArray[np.intp], physics: Physics) -> None:
-        self.labels, self._channel, self._physics = labels, channel, physics
+    def __init__(self, labels: NDArray[np.intp], channel: NDArray[np.intp], patches: Array, physics: Physics) -> None:
+        self.labels, self._channel, self._patches, self._physics = labels, channel, patches, physics
         self._channels = int(channel.max()) + 1
         height, width = labels.shape
         half_diagonal = np.hypot(width, height) / 2
@@ -40,11 +44,17 @@ class View:
         self._plain_index = self.ring * self._channels + channel
         self._scatter: tuple[bytes, Array] = (b"", np.zeros(0))
 
-    def image(self, rates: Array, target: Target) -> Array:
+    def image(self, rates: Array, target: Target, pose: Pose) -> Array:
         """Each pixel's photocurrent, from those of shape (rings, surfaces, channels). Plain targets are one surface."""
         physics = self._physics
-        image: Array = rates.take(self._chart_index if target == "chart" else self._plain_index)
-        if target not in ("white", "chart"):
+        image: Array
+        is_posed = physics.shot_shift_px or physics.shot_scale or physics.shot_defocus_px
+        if target == "object" or (target == "chart" and is_posed):
+            bands = [self.band(rates[..., channel], target, pose) for channel in range(self._channels)]
+            image = np.take_along_axis(np.array(bands), self._channel[None], axis=0)[0]
+        else:
+            image = rates.take(self._chart_index if target == "chart" else self._plain_index)
+        if target not in LIT:
             return image
         if physics.uneven_light or physics.card_tilt:
             image *= self.lighting[target]
@@ -52,6 +62,31 @@ class View:
             image *= self._unscattered
             image += self._scattered(rates, target)
         return image
+
+    def band(self, rates: Array, target: Target, pose: Pose) -> Array:
+        """The chart or the object through the lens, from one value for each of (rings, surfaces)."""
+        canvas = self._canvas
+        ring = self.ring[canvas.pixel] if len(rates) > 1 else 0
+        if target == "chart":
+            return canvas.imaged(rates[ring, self.labels[canvas.pixel]], pose)
+        picture = self._picture
+        first, second = rates[ring, picture.first], rates[ring, picture.second]
+        return canvas.imaged(picture.shade * (first + picture.blend * (second - first)), pose)
+
+    def surfaces(self, target: Target) -> NDArray[np.intp]:
+        """The surface that each pixel mostly sees."""
+        if target == "object":
+            return self._canvas.cropped(self._picture.first)
+        return self.labels if target == "chart" else np.zeros_like(self.labels)
+
+    @cached_property
+    def _canvas(self) -> Canvas:
+        return Canvas(self._physics)
+
+    @cached_property
+    def _picture(self) -> Picture:
+        canvas, width = self._canvas, self._physics.frame_width
+        return seascape(canvas.x / width, canvas.y / width, self._patches, self._physics.rng_for("picture"))
 
     @cached_property
     def lighting(self) -> dict[Target, Array]:
@@ -66,7 +101,7 @@ class View:
         warmth = 1 + 0.05 * (self._channels // 2 - self._channel)
         chart = np.exp(physics.uneven_light * pattern * warmth)
         tilt = physics.card_tilt * (np.cos(tilted) * self._x + np.sin(tilted) * self._y)
-        return {"chart": chart, "white": chart * (1 + tilt)}
+        return {"chart": chart, "object": chart, "white": chart * (1 + tilt)}
 
     @cached_property
     def _strengths(self) -> tuple[Array, Array, Array]:
@@ -95,7 +130,7 @@ class View:
         glare, ghost, offset = self._strengths
         height, width = self.labels.shape
         cells = np.s_[_CELL // 2 :: _CELL, _CELL // 2 :: _CELL]
-        scene = rates[self.ring[cells], self.labels[cells] if target == "chart" else 0]
+        scene = rates[self.ring[cells], self.surfaces(target)[cells]]
         scene = scene * self.lighting[target][cells][..., None]
 
         def blurred(share: float) -> Array:

@@ -41,6 +41,7 @@ def build_simulator(bench: BenchFile, stream: int = 0) -> SimulatedBench:
         table,
         _leds(bench, design),
         _xyz_to_camera(_curves(camera.red_first())),
+        camera.names,
     )
     try:
         return SimulatedBench(parts, stream)
