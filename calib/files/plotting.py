@@ -2,6 +2,7 @@
 
 import colorsys
 import io
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -33,13 +34,15 @@ _STYLE: Any = {
     "legend.frameon": False,
     "text.parse_math": False,  # Users' names stay text.
 }
+_DRAWING = threading.RLock()
+"""Matplotlib's settings are global, and the console draws on several threads."""
 
 
 class _HouseFigure(Figure):
     """Keeps the house style when it is saved later, and shows in a notebook without pyplot."""
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        with matplotlib.rc_context(_STYLE):
+        with _DRAWING, matplotlib.rc_context(_STYLE):
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
@@ -49,7 +52,7 @@ class _HouseFigure(Figure):
 @contextmanager
 def new_figure(width_in: float = 8.0, height_in: float = 4.0, *, simulated: bool = False) -> Iterator[Figure]:
     """A figure in the house style, which holds for whatever is drawn inside the block."""
-    with matplotlib.rc_context(_STYLE):
+    with _DRAWING, matplotlib.rc_context(_STYLE):
         figure = _HouseFigure(figsize=(width_in, height_in), layout="constrained", dpi=130)
         if simulated:
             margin = 0.14 / height_in  # Keeps the mark clear of an axis's label.

@@ -14,10 +14,10 @@ from calib.validation import notes
 from calib.validation.conformity import filter_checks, filter_faults, signature, specification_for
 from calib.validation.corrections import Frozen, freeze, lit_channels
 from calib.validation.evidence import read_captures, usable_patches, white_rate
-from calib.validation.explain import FLOOR, Fitted, best_fitted
+from calib.validation.explain import FLOOR, VISIBLE, Fitted, best_fitted
 from calib.validation.faults import bench_faults
 from calib.validation.inputs import Inputs
-from calib.validation.model import Model
+from calib.validation.pixels import expected_deviations, seen_deviations
 from calib.validation.request import Request
 from calib.validation.result import GapSource, Patches, Performance, Validation
 from calib.validation.sources import WORDS, gap_sources
@@ -29,8 +29,9 @@ from designs.validation.intervals import ErrorDraws, Gap
 from designs.validation.verdict import Case, Finding, Limit, decide, default_tolerance
 
 _WORTH_A_NOTE = 0.1
+"""A smaller gap of mean ΔE lies within the interval of even an ideal bench."""
 _WORTH_REFITTING = 0.95
-_UNLIKE_CURVE = 1.0
+"""A refit is advised only if it takes the error below this share of the interval's lower end."""
 _ONE_COLOUR_NM = 20.0
 """Behind a filter this narrow all channels see one colour, and a correction must not rest on their differences."""
 
@@ -38,23 +39,24 @@ _ONE_COLOUR_NM = 20.0
 class _Trial:
     """One set of shots under one correction."""
 
-    def __init__(self, model: Model, slots: Sequence[str], correction: Correction) -> None:
-        self.model, self.slots, self.correction = model, slots, correction
+    def __init__(self, fitted: Fitted, slots: Sequence[str], correction: Correction) -> None:
+        self.fitted, self.slots, self.correction = fitted, slots, correction
+        model = self.model = fitted.model
         self.expected, self.found = model.predicted(slots, as_made=True), model.measured(slots)
         self.predicted = model.errors(self.expected, correction)
         self.measured = model.measured_errors(self.found, correction)
 
     def performance(self) -> Performance:
         model, pixel_predicted = self.model, None
-        modelled = [shot for slot in self.slots if (shot := model.expected_deviations(slot)) is not None]
+        modelled = [shot for slot in self.slots if (shot := expected_deviations(self.fitted, slot)) is not None]
         if len(modelled) == len(self.slots):
             pixel_predicted = model.pixel_errors(self.expected[0], modelled, self.correction)
-        seen = [model.seen_deviations(slot) for slot in self.slots]
+        seen = [seen_deviations(self.fitted, slot) for slot in self.slots]
         pixel_measured = model.pixel_errors(self.found[0], seen, self.correction)
         return Performance(self.predicted.summary(), self.measured.summary(), pixel_predicted, pixel_measured)
 
     def patches(self) -> Patches:
-        model, fitted = self.model, self.model.fitted
+        model, fitted = self.model, self.fitted
         labs = (model.lab(draws[0], self.correction) for draws in (self.expected, self.found))
         names = tuple(fitted.names[fitted.patches[row]] for row in fitted.scored)
         return Patches(names, model.true_lab, next(labs), next(labs), self.predicted.per_patch, self.measured.per_patch)
@@ -82,11 +84,10 @@ def analyse(request: Request, record: Record, inputs: Inputs, frozen: Frozen) ->
     if frozen.channels != tuple(given.live[name] for name in (OPEN, *request.shots)):
         frozen = _refrozen(given, frozen)
     fitted = best_fitted(given)
-    model = Model(fitted)
-    uncorrected = _uncorrected(model if fitted is given else Model(given), frozen)
+    model, uncorrected = fitted.model, _uncorrected(given, frozen)
     if FLOOR in fitted.changed:
         frozen = freeze(request, fitted.inputs, fitted.live)
-    trial = _Trial(model, request.shots, frozen.refitted if request.refit else frozen.designed)
+    trial = _Trial(fitted, request.shots, frozen.refitted if request.refit else frozen.designed)
     performance = trial.performance()
     designed = model.errors(model.predicted(request.shots, as_made=False), frozen.designed)
     all_measured = bool(request.filters) and set(inputs.measured) == set(request.filters)
@@ -98,16 +99,16 @@ def analyse(request: Request, record: Record, inputs: Inputs, frozen: Frozen) ->
         unfiltered = model.errors(model.predicted([OPEN], as_made=False), frozen.bare)
         against_none, predicted_gain = trial.measured.gap_to(unfiltered), trial.predicted.mean - unfiltered.mean
         if OPEN in fitted.captures:
-            bare = _Trial(model, [OPEN], frozen.bare)
+            bare = _Trial(fitted, [OPEN], frozen.bare)
             no_filter, gaps["filter"] = bare.performance(), trial.measured.gap_to(bare.measured)
 
     doubt_nm, sheet = record.setup.radiometer.wavelength_uncertainty_nm, specification_for(request, inputs)
     checks = filter_checks(request, inputs, doubt_nm)
     findings = [finding for check in checks for finding in filter_faults(request, inputs, check, sheet, doubt_nm)]
-    sources = gap_sources(model, trial.correction, uncorrected.mean - trial.predicted.mean)
+    sources = gap_sources(fitted, trial.correction, uncorrected.mean - trial.predicted.mean)
     wrong_slot = any(finding.cause == "wrong-slot" for finding in findings)
     if not wrong_slot:
-        findings += _dead_channels(fitted) + bench_faults(model, trial.correction, unread)
+        findings += _dead_channels(fitted) + _infrared(fitted, sources) + bench_faults(fitted, trial.correction, unread)
     if all(finding.reach is not None for finding in findings):
         findings += _unlike_curve(sources)
     limits = trial.limits(request, request.tolerance or default_tolerance(designed.mean))
@@ -209,9 +210,9 @@ def _refrozen(fitted: Fitted, frozen: Frozen) -> Frozen:
     return frozen if everything and not frozen.channels else freeze(fitted.request, fitted.inputs, fitted.live)
 
 
-def _uncorrected(model: Model, frozen: Frozen) -> ErrorDraws:
-    request = model.fitted.request
-    responses = model.pick(model.fitted.seen.joined("response"), request.shots) + model.sensor_noise(request.shots)
+def _uncorrected(fitted: Fitted, frozen: Frozen) -> ErrorDraws:
+    model, request = fitted.model, fitted.request
+    responses = model.pick(fitted.seen.joined("response"), request.shots) + model.sensor_noise(request.shots)
     found = model.errors_from_listed(responses, frozen.refitted if request.refit else frozen.designed)
     return replace(found, draws=found.draws - found.draws.mean() + found.mean)  # Its noise is in it already.
 
@@ -225,13 +226,24 @@ def _dead_channels(fitted: Fitted) -> list[Finding]:
     return [Finding("dead-channel", seen, "Lengthen the exposure, check the filter and --mosaic, and validate again.")]
 
 
+def _infrared(fitted: Fitted, sources: Sequence[GapSource]) -> list[Finding]:
+    """Other samples can differ in the infrared far more than the chart's patches do, so its reach is unknown."""
+    if not (fitted.sees_infrared or any(each.name == "infrared" and each.delta_e > VISIBLE for each in sources)):
+        return []
+    seen = (
+        f"The camera still responds at {fitted.inputs.wavelength_nm[-1]:g} nm, where the curves end, and its readings "
+        f"lie {fitted.misfit:.1f} ΔE from what they predict. It probably sees infrared."
+    )
+    return [Finding("infrared", seen, WORDS["infrared"].remedy)]
+
+
 def _unlike_curve(sources: Sequence[GapSource]) -> list[Finding]:
     """If that is infrared, other samples can suffer from it far more than the chart does."""
     seen = "Through the filter, the error is {:.1f} more than its curve gives. The curve is wrong, or infrared leaks."
     return [
         Finding("unlike-curve", seen.format(source.delta_e), WORDS["filter"].remedy, source.delta_e)
         for source in sources
-        if source.name == "filter" and source.delta_e > _UNLIKE_CURVE
+        if source.name == "filter" and source.delta_e > VISIBLE
     ]
 
 

@@ -1,7 +1,7 @@
 """Fitting the model of the bench to a validation's shots, with the reference curves that they bear out."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,16 +14,23 @@ from calib.validation.evidence import Capture, against_perfect_white
 from calib.validation.inputs import Inputs
 from calib.validation.request import Request
 from designs.colorimetry import delta_e, xyz_to_lab
+from designs.estimation.plausibility import open_ends
 from designs.resampling import resample
+from designs.spectra import Spectra
 from designs.validation.bench import CHART, BenchFit, Explanation
 from designs.validation.checks import without_floor
 from designs.validation.draws import assumed_modes
+from designs.validation.model import Model
+from designs.validation.sizes import Mask, impossible_sizes, size_of
 from designs.validation.terms import Observation, Shot
 
 EDITION, FLOOR = "chart-edition", "filter-floor"
+VISIBLE = 1.0
+"""A curve's error is named as a cause once it adds a mean ΔE that can be seen."""
 _NOMINAL_UNCERTAINTY = 0.03
 """How far the patches of a real chart lie from any published values, relative to a camera's response to them."""
 _CLEARLY_BETTER = 0.9
+"""Other reference curves must cut the misfit to this share, so that noise alone does not pick them."""
 _CLOSE = 0.7
 """A chart that lies within this mean ΔE of its reference needs no other."""
 
@@ -36,6 +43,9 @@ class Fitted:
         patches: Those that were read in every shot. Arrays of responses have a row for each.
         changed: Which reference curves are not the ones given, if any: `EDITION` or `FLOOR`.
         floorless: The filters whose curves were set to zero far outside their bands.
+        sees_infrared: Whether the curves are cut short, and the readings unlike them. `impossible` has the terms that
+            came out larger than a bench can make them. With either, the bench's terms would only stand in for
+            something else, so none but the gain is fitted.
     """
 
     request: Request
@@ -47,6 +57,8 @@ class Fitted:
     patches: list[int]
     changed: tuple[str, ...] = ()
     floorless: tuple[str, ...] = ()
+    sees_infrared: bool = False
+    impossible: Mapping[str, float] = field(default_factory=dict)
 
     @cached_property
     def captures(self) -> dict[str, Capture]:
@@ -111,16 +123,43 @@ class Fitted:
             flat_uncertainty=self.setup.chart.flat_field_uncertainty,
             chart_uncertainty=self.chart_uncertainty,
             glass=self.request.glass,
+            infrared=inputs.infrared[self.patches],
         )
 
     @cached_property
     def fit(self) -> BenchFit:
-        return BenchFit(self.seen)
+        return BenchFit(self.seen, gain_only=self.sees_infrared or bool(self.impossible))
+
+    @cached_property
+    def judged(self) -> Mask:
+        """Which of all shots' channels belong to the design."""
+        return np.isin(np.arange(len(self.seen.in_shot)), self.columns(*self.request.shots))
+
+    def size(self, term: str) -> float:
+        """One figure for a term of the bench, in the shots that are judged."""
+        if term != CHART:
+            return size_of(self.fit, term, self.judged)
+        own = self.explanation.additions[CHART] / np.maximum(self.seen.predicted, 0.02)
+        return float(np.sqrt(np.mean(own[:, self.judged] ** 2)))
 
     @cached_property
     def explanation(self) -> Explanation:
-        channels = np.arange(self.seen.in_shot.shape[0])
-        return self.fit.explanation(np.isin(channels, self.columns(*self.request.shots)))
+        return self.fit.explanation(self.judged)
+
+    @cached_property
+    def model(self) -> Model:
+        return Model(
+            self.inputs,
+            self.fit,
+            self.explanation,
+            live=self.live,
+            columns=self.columns,
+            scored=self.scored,
+            calibration_uncertainty=self.setup.radiometer.calibration_uncertainty,
+            standard_observer=self.request.observer,
+            formula=self.request.formula,
+            seed=self.request.seed,
+        )
 
     @cached_property
     def misfit(self) -> float:
@@ -142,7 +181,11 @@ def best_fitted(given: Fitted) -> Fitted:
         other = min(alternatives(best), key=lambda fitted: fitted.misfit, default=None)
         if other is not None and other.misfit < _CLEARLY_BETTER * best.misfit:
             best = other
-    return best
+    impossible = impossible_sizes(best.fit, best.judged)
+    weights = Spectra(best.seen.wavelength_nm, best.seen.weights[:, best.judged].sum(axis=1), ("all",), "sensitivity")
+    if any(end.is_long for end in open_ends(weights)) and best.misfit > VISIBLE:
+        return replace(best, sees_infrared=True)
+    return replace(best, impossible=impossible) if impossible else best
 
 
 def _editions(fitted: Fitted) -> Iterator[Fitted]:

@@ -8,8 +8,7 @@ from calib.measurement.bench.file import OPEN
 from calib.measurement.procedures.shots import exposure_ratio
 from calib.validation.evidence import white_rate
 from calib.validation.explain import Fitted
-from calib.validation.model import Model
-from calib.validation.sources import WORDS, size_of
+from calib.validation.sources import WORDS
 from designs.corrections.fit import Correction
 from designs.validation.verdict import Finding
 
@@ -23,9 +22,9 @@ _CARD_LIMIT = 0.02
 _NONLINEAR_LIMIT = 0.08
 
 
-def bench_faults(model: Model, correction: Correction, clipped: Sequence[str]) -> list[Finding]:
+def bench_faults(fitted: Fitted, correction: Correction, clipped: Sequence[str]) -> list[Finding]:
     """The model takes these out too, but is not trusted with so much. So most reach as far as all that it took out."""
-    fitted, found = model.fitted, model.fitted.explanation
+    model, found = fitted.model, fitted.explanation
     shots = fitted.request.shots
     corrected = model.pick(found.corrected, shots)
 
@@ -61,7 +60,7 @@ def bench_faults(model: Model, correction: Correction, clipped: Sequence[str]) -
             seen += " Or the filter is not the piece that was measured."
         findings.append(Finding("ir-leak", seen, "Fit an infrared-blocking filter, and validate again."))
     if not {"clipping", "ir-leak"} & {finding.cause for finding in findings} and _has_flare(fitted):
-        seen = f"All patches are lifted by {size_of(fitted, 'offset'):.2%} of the white, most visibly the dark ones."
+        seen = f"All patches are lifted by {fitted.size('offset'):.2%} of the white, most visibly the dark ones."
         findings.append(Finding("flare", seen, WORDS["offset"].remedy, max(reach("offset"), reach("offset", "gain"))))
 
     for term, limit, seen, trusted in (
@@ -69,8 +68,12 @@ def bench_faults(model: Model, correction: Correction, clipped: Sequence[str]) -
         ("white-card", _CARD_LIMIT, "The white card is not neutral: the channels see it {:.1%} apart.", True),
         ("nonlinearity", _NONLINEAR_LIMIT, "The response is not linear: it bends by {:.0%} from dark to light.", False),
     ):
-        if term in found.terms and (size := size_of(fitted, term)) > limit:
+        if term in found.terms and (size := fitted.size(term)) > limit:
             findings.append(Finding(term, seen.format(size), WORDS[term].remedy, 0.0 if trusted else reach(term)))
+    for term, size in fitted.impossible.items():
+        words = WORDS[term]
+        seen = f"The readings ask for more than a bench can have ({words.size.format(size)}), so it was not removed."
+        findings.append(Finding("flare" if term == "offset" else term, seen, words.remedy))
     return findings
 
 
@@ -100,8 +103,8 @@ def _has_flare(fitted: Fitted) -> bool:
     if fitted.request.responses is None:
         gain = np.exp(fitted.fit.size("gain")[:, judged].mean())
         frame = np.concatenate([level[live] for level, live in levels if level is not None]).mean() / gain
-    doubt = fitted.fit.mean_uncertainty("offset", np.isin(np.arange(len(fitted.seen.in_shot)), judged))
-    return bool(size_of(fitted, "offset") > max(_GLARE_LIMIT * frame + _GLOSS_LIMIT, 3 * doubt))
+    doubt = fitted.fit.mean_uncertainty("offset", fitted.judged)
+    return bool(fitted.size("offset") > max(_GLARE_LIMIT * frame + _GLOSS_LIMIT, 3 * doubt))
 
 
 def _leaks(fitted: Fitted) -> Iterator[str]:

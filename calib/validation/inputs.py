@@ -6,6 +6,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from calib.errors import InputError
+from calib.files.camera_doubts import curve_doubts, end_doubts
 from calib.files.session.codec import decode
 from calib.measurement.bench.file import OPEN
 from calib.measurement.engine.record import Record
@@ -14,50 +15,30 @@ from calib.measurement.procedures.light import MeasuredSpectrum, light_from
 from calib.measurement.procedures.responsivity import Sensitivity
 from calib.measurement.procedures.transmittance import transmittance_from
 from calib.validation.request import Request
-from designs.estimation.radiometry import fill_gaps
 from designs.resampling import covered_range, resample, working_grid
 from designs.spectra import Array, Spectra
+from designs.validation.curves import BenchCurves
 
-_EDGE_SENSITIVITY = 0.05
 _NEGATIVE_NOISE = 0.003
+"""The most, as a share of the peak, by which noise takes a measured curve below zero."""
+_INFRARED_NM = 200
+"""How far beyond its known range a sensor with no infrared filter gets most of its further signal."""
 
 
 @dataclass(frozen=True, eq=False)
-class Inputs:
-    """Curves of shape (N, K) on `wavelength_nm`. An uncertainty is None where a curve was assumed, not measured.
+class Inputs(BenchCurves):
+    """The curves, with what else is known of them.
 
     Attributes:
-        sensitivity_modes: Shape (channels, N, modes).
-        viewing: The light that colours are referred to, if it is not `light` itself.
-        designed: Each filter's curve, the empty slot's included. `measured` has NaN where it is unknown.
-        card: The white card's reflectance, if its spectrum was given. It is already taken out of a measured `light`.
         prior: What the session's sensitivities rest on beside their measurements, if anything.
+        infrared: Each patch's reflectance just beyond the grid, as far as the chart's data go.
     """
 
-    wavelength_nm: Array
-    sensitivity: Array
-    sensitivity_modes: Array | None
-    light: Array
-    light_uncertainty: Array | None
-    viewing: Array | None
-    designed: dict[str, Array]
-    measured: dict[str, Array]
-    measured_uncertainty: dict[str, Array]
-    chart: Array
-    training: Array
     noise: NoiseResult | None
     notes: tuple[str, ...]
     simulated: bool
-    card: Array | None = None
-    prior: str | None = None
-
-    def as_made(self, name: str) -> Array:
-        """A filter's measured curve, or its design if it was not measured."""
-        return fill_gaps(self.measured[name]) if name in self.measured else self.designed[name]
-
-    def weights(self, name: str) -> Array:
-        """Shape (N, channels): what each wavelength adds to the white's signal through a filter as made."""
-        return self.sensitivity * self.light * self.as_made(name)[:, None]
+    prior: str | None
+    infrared: Array
 
 
 def gather(request: Request, record: Record) -> Inputs:
@@ -94,10 +75,6 @@ def gather(request: Request, record: Record) -> Inputs:
         sensitivity = PchipInterpolator(camera.wavelength_nm[known], camera.values[known])(grid_nm)
     else:  # Where the stimuli leave the curve to the prior, it may swing far below zero; that is no noise to keep.
         sensitivity = CubicSpline(camera.wavelength_nm, np.maximum(own.unbiased, -_NEGATIVE_NOISE))(grid_nm)
-    if (sensitivity[[0, -1]] > _EDGE_SENSITIVITY * sensitivity.max(axis=0)).any():
-        notes.append(
-            f"The camera still responds at an end of {grid_nm[0]:g}-{grid_nm[-1]:g} nm, the range that is known."
-        )
 
     power = resample(light, grid_nm).values
     signal = sensitivity.sum(axis=1) * power[:, 0]
@@ -114,6 +91,11 @@ def gather(request: Request, record: Record) -> Inputs:
     designed = {OPEN: np.ones(grid_nm.size)}
     if request.designed is not None:
         designed |= dict(zip(request.designed.names, held(request.designed, "The designed curves").T, strict=True))
+
+    widest = np.max([designed[name] for name in request.shots], axis=0)
+    notes += end_doubts(Spectra(grid_nm, sensitivity * widest[:, None], camera.names, "sensitivity", camera.source))
+    notes += curve_doubts(camera)
+    beyond_nm = grid_nm[-1] + np.arange(0.0, _INFRARED_NM, 5)
 
     card = None if request.white_card is None else held(request.white_card, "The white card's data")
     unblended = card if card is not None and lamp is not None else 1.0
@@ -143,8 +125,9 @@ def gather(request: Request, record: Record) -> Inputs:
         chart=held(request.chart.reflectances, "The chart's reflectances"),
         training=held(request.training, "The training reflectances"),
         noise=None if noise is None else NoiseResult.from_json(noise),
-        notes=(*notes, *(own.notes if own else ())),
+        notes=tuple(dict.fromkeys((*notes, *(own.notes if own else ())))),
         simulated=record.simulated or any([each.simulated for each in supplied] + [each.simulated for each in tables]),
         card=None if card is None else card[:, 0],
         prior=own.prior if own and own.rests_on_prior else None,
+        infrared=resample(request.chart.reflectances, beyond_nm, outside="hold").values.mean(axis=0),
     )

@@ -2,10 +2,7 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from calib.validation.explain import EDITION, FLOOR, Fitted
-from calib.validation.model import Model
 from calib.validation.result import GapSource
 from designs.corrections.fit import Correction
 from designs.validation.bench import CHART
@@ -17,7 +14,7 @@ _LEAST_SHOWN = 0.005
 
 @dataclass(frozen=True)
 class Wording:
-    """`size` has a place for the figure that `size_of` gives."""
+    """`size` has a place for the figure that `Fitted.size` gives."""
 
     label: str
     size: str
@@ -60,6 +57,11 @@ WORDS = {
         "",
         "Check that the sensitivities are this camera's, and that no infrared reaches it.",
     ),
+    "infrared": Wording(
+        "Infrared beyond the curves",
+        "",
+        "Fit an infrared-blocking filter, or measure the sensitivities and the chart to where the camera is blind.",
+    ),
     "light": Wording("Light unlike its spectrum", "", "Measure the light: `calib measure light`."),
     "filter": Wording(
         "Filter unlike its curve",
@@ -74,29 +76,9 @@ WORDS = {
 }
 
 
-def size_of(fitted: Fitted, term: str) -> float:
-    """One figure for a term of the bench, in the shots that are judged."""
-    fit, shots = fitted.fit, [fitted.columns(name) for name in fitted.request.shots]
-    judged = fitted.columns(*fitted.request.shots)
-    if term == CHART:
-        own = fitted.explanation.additions[CHART] / np.maximum(fitted.seen.predicted, 0.02)
-        return float(np.sqrt(np.mean(own[:, judged] ** 2)))
-    if term == "wavelength":
-        return -float(fit.shift_nm.mean())
-    if term == "white-card":
-        return float(np.ptp(np.median(fit.relative_size(term), axis=0)))
-    size = fit.size(term)
-    if term == "offset":
-        return float(size[:, judged].mean())
-    if term in ("uneven-light", "nonlinearity"):
-        ratio = np.exp(np.median([np.ptp(size[:, shot], axis=0).max() for shot in shots]))
-        return float(ratio - (term == "nonlinearity"))
-    return float(np.abs(np.expm1(size[:, judged])).max())
-
-
-def gap_sources(model: Model, correction: Correction, given_gap: float) -> tuple[GapSource, ...]:
+def gap_sources(fitted: Fitted, correction: Correction, given_gap: float) -> tuple[GapSource, ...]:
     """The parts of `given_gap`: uncorrected less predicted, where the first is with the curves as they were given."""
-    fitted, found = model.fitted, model.fitted.explanation
+    model, found = fitted.model, fitted.explanation
     bench = list(found.of_bench)
 
     def error(without: list[str]) -> float:
@@ -114,7 +96,7 @@ def gap_sources(model: Model, correction: Correction, given_gap: float) -> tuple
             WORDS[name].label,
             share,
             name in removed,
-            WORDS[name].size.format(size_of(fitted, name)) if WORDS[name].size else "",
+            WORDS[name].size.format(fitted.size(name)) if WORDS[name].size else "",
         )
         for name, share in parts.items()
     )

@@ -22,6 +22,7 @@ from calib.measurement.responses.table import Responses, load_responses
 from calib.validation.request import Request, plain_name
 from designs.resampling import resample
 from designs.spectra import Array, Spectra
+from designs.validation.copies import repeats_readings
 
 _LEAST_ROWS = 6
 _UNLIT = 1e-3
@@ -86,21 +87,17 @@ def tables_for(request: Request, sources: Files, session: Path) -> dict[str, Res
             run_id = request.earlier_runs["sensitivity"]
             camera = decode(Sensitivity, opened.results("sensitivity", run_id=run_id)[-1].data).curves
             fitted_to = next(run for run in opened.runs() if run.id == run_id).parameters.get("responses")
-    tables = {}
+    tables, used = {}, decode(Responses, fitted_to) if fitted_to else None
     for name, path in found.items():
         table = load_responses(path)
-        if fitted_to and np.array_equal(_sorted(table), _sorted(decode(Responses, fitted_to))):
+        if used is not None and repeats_readings(table.values, table.names, used.values, used.names):
             raise InputError(
-                f"{path} was used to fit the sensitivities, and through them the correction, so it is no evidence for "
-                "them. Validate on fresh responses."
+                f"{path} holds the readings that the sensitivities were fitted to, and through them the correction, so "
+                "it is no evidence for them. Validate on fresh responses."
             )
         tables[name] = table if len(camera) == 1 else table.in_channels(camera.names)
         read_table(name, tables[name], request.chart)
     return tables
-
-
-def _sorted(table: Responses) -> Array:
-    return np.sort(np.nan_to_num(table.values), axis=None)
 
 
 def read_table(name: str, table: Responses, chart: Chart) -> ChartReading:

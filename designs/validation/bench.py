@@ -14,7 +14,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from designs.spectra import Array
-from designs.validation.draws import DRAWS, normal
+from designs.validation.draws import normal
 from designs.validation.mixed import Posterior
 from designs.validation.terms import ROLES, Observation, effects, scatters
 
@@ -62,13 +62,16 @@ class Explanation:
 class BenchFit:
     """Every term at once, each at the size that the readings call for, and never below its usual size.
 
+    With `gain_only`, the bench has no term but the gain.
+
     Attributes:
         light_error: By what share the true light exceeds the one that was read off the white card, shape (N,).
         shift_nm: How far the true wavelengths lie beyond those of the measured curves, shape (N,).
     """
 
-    def __init__(self, seen: Observation) -> None:
-        found, self._scatters = effects(seen), scatters(seen)
+    def __init__(self, seen: Observation, *, gain_only: bool = False) -> None:
+        found = [each for each in effects(seen) if not gain_only or each.term == "gain" or ROLES[each.term] != "bench"]
+        self.seen, self._scatters = seen, scatters(seen)
         self._readings, self._predicted = seen.joined("response"), seen.predicted
         self._noise = seen.joined("uncertainty")
         counts = [effect.basis.shape[-1] for effect in found]
@@ -165,16 +168,16 @@ class BenchFit:
         mean = self._basis[:, channels].mean(axis=(0, 1)) * (self._terms == term)
         return float(np.sqrt(max(mean @ self.posterior.covariance @ mean, 0)))
 
-    def true_responses(self, rng: np.random.Generator, corrected: Array) -> Array:
-        """Draws of what a faultless bench would read, of shape (DRAWS, patches, channels). Draw 0 is `corrected`.
+    def true_responses(self, rng: np.random.Generator, corrected: Array, count: int) -> Array:
+        """Draws of what a faultless bench would read, of shape (count, patches, channels). Draw 0 is `corrected`.
 
         All terms take part, kept or not. What no term explains may be the bench's or real, as may the `either` terms.
         So half of the draws keep all of that, and the others keep none of it, or only a share of those terms.
         """
         roles = np.array([ROLES[term] for term in self._terms])
-        values = self.posterior.draws(normal(rng, roles.size))
+        values = self.posterior.draws(normal(rng, roles.size, count=count))
         for term, role in ROLES.items():
-            share = rng.uniform(-1, 1, (DRAWS // 2, 1)).clip(0) if role == "either" else float(role == "real")
+            share = rng.uniform(-1, 1, (count // 2, 1)).clip(0) if role == "either" else float(role == "real")
             values[1::2, self._terms == term] *= share
         values[:, roles == "bench"] = 0
         unexplained = corrected - self._predicted - self._sum(self.posterior.mean, roles != "bench")

@@ -12,9 +12,14 @@ _CALIBRATION_LENGTH_NM = 70.0
 _ASSUMED_SHIFT_NM, _ASSUMED_GAIN, _ASSUMED_LENGTH_NM = 2.0, 0.03, 20.0
 
 
-def normal(rng: np.random.Generator, *shape: int) -> Array:
-    """Standard normal values of shape (DRAWS, *shape), with zeros for draw 0."""
-    values = rng.standard_normal((DRAWS, *shape))
+def draws_for(patches: int) -> int:
+    """Every draw holds every patch, so a chart of over 1,000 gets fewer, to bound the memory. Always an even number."""
+    return 2 * max(min(DRAWS, 1000 * DRAWS // patches) // 2, 100)
+
+
+def normal(rng: np.random.Generator, *shape: int, count: int = DRAWS) -> Array:
+    """Standard normal values of shape (count, *shape), with zeros for draw 0."""
+    values = rng.standard_normal((count, *shape))
     values[0] = 0
     return values
 

@@ -24,6 +24,7 @@ ROLES: dict[str, Role] = {
     "wavelength": "either",
     "angle": "either",
     "camera": "real",
+    "infrared": "real",
     "light": "real",
     "filter": "real",
 }
@@ -75,6 +76,7 @@ class Observation:
         light_measured: Whether the light was read off the white card, and not assumed.
         in_frame: Whether `outlines` are places in a frame, and not just the chart's rows and columns.
         glass: Whether the shots' curves are those of real filters, and not of a lamp's mixes.
+        infrared: Each patch's reflectance beyond the last wavelength. By default, that at the last.
     """
 
     wavelength_nm: Array
@@ -86,6 +88,7 @@ class Observation:
     flat_uncertainty: float
     chart_uncertainty: float
     glass: bool = True
+    infrared: Array | None = None
 
     def joined(self, field: str) -> Array:
         return np.hstack([getattr(shot, field) for shot in self.shots])
@@ -229,6 +232,11 @@ def _curves(seen: Observation) -> Iterator[Effect]:
     yield Effect("camera", 0.005 * _by_group(smooth(weights, 40.0), in_channel))
     yield Effect("camera", 5e-4 * _by_group(smooth(through * seen.joined("unfiltered").max(axis=0), 80.0), in_channel))
     yield Effect("light", (0.002 if seen.light_measured else 0.05) * smooth(weights, 60.0))
+
+    # A curve that is still high at its last wavelength goes on beyond it, for about the width of a colour band.
+    cut_off = np.clip(weights[-1] / (nm[-1] - nm[-2]) * 100.0, 0, 1)
+    beyond = (seen.chart[-1] if seen.infrared is None else seen.infrared)[:, None] - x
+    yield Effect("infrared", _by_group((beyond * cut_off)[..., None], in_channel))
 
     slope = np.gradient(seen.chart, nm, axis=0).T
     stretch = np.column_stack([np.ones(nm.size), (nm - 550) / 400])

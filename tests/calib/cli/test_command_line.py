@@ -40,7 +40,8 @@ def test_a_fragile_design_names_a_command_that_gives_a_sturdy_one(cli):
 
 def test_evaluate_loads_no_slow_library():
     program = (
-        "import sys; from calib.cli.app import run; run(['evaluate', '--camera', 'nikon-5100']); "
+        "import sys; from calib.cli.app import run; sys.stdout.reconfigure(errors='replace'); "
+        "run(['evaluate', '--camera', 'nikon-5100']); "
         "print(*sys.modules, file=sys.stderr)"
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True)
