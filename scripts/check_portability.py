@@ -74,8 +74,9 @@ def oldest(folder: Path) -> Iterator[list[str]]:
     extras = PROJECT["optional-dependencies"]
     wanted = [*PROJECT["dependencies"], *extras["gphoto2"], *extras["micro-manager"], *extras["seabreeze"]]
     python = folder / "bin" / "python"
-    call(sys.executable, "-m", "venv", "--without-pip", folder)
-    install([*(line.replace(">=", "==") for line in wanted), *TEST_TOOLS], "--python", python)
+    call(sys.executable, "-m", "venv", "--without-pip", "--clear", folder)
+    install(wanted, "--python", python, "--resolution", "lowest-direct")
+    install([*wanted, *TEST_TOOLS], "--python", python)
     os.environ["PYTHONPATH"] = str(ROOT)
     yield [str(python)]
 

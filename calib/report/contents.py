@@ -5,6 +5,7 @@ from typing import Any
 
 from calib.files.parts import Recipe
 from calib.files.session.codec import decode
+from calib.files.session.equipment import Equipment, equipment_of
 from calib.files.session.store import Session
 from calib.files.session.tables import Result, Run
 from calib.measurement.lamp.channels import LampChannels
@@ -30,10 +31,11 @@ class Contents:
     """The newest validation with the measurements that it used or, with none, the newest of each measurement."""
 
     name: str
+    equipment: Equipment
     validation: Validation | None
     validated_at: str | None
     sensitivity: Sensitivity | None
-    held_out: HeldOut | None
+    refused_fit: HeldOut | None
     refusal: str | None
     assumed_camera: Spectra | None
     light: Spectra | None
@@ -63,9 +65,9 @@ def read_contents(session: Session) -> Contents:
     assumed_camera = request.camera if request else None
     refusal = standing_refusal(session)
     curves = decode(Sensitivity, sensitivity.data) if sensitivity and assumed_camera is None else None
-    held_out = curves.held_out if curves else None
+    refused_fit = None
     if refusal is not None and validation is None:  # An earlier verdict is still shown with the curves that it used.
-        curves, held_out = None, decode(HeldOut, refusal.data["held_out"])
+        curves, refused_fit = None, decode(HeldOut, refusal.data["held_out"])
     devices: dict[tuple[str, str], dict[str, Any]] = {}
     summaries, simulated = [], bool(validation and validation.simulated)
     for run in runs.values():
@@ -80,10 +82,11 @@ def read_contents(session: Session) -> Contents:
         mixes = [row for row in mixes if row.data["settings"] == request.drives]
     return Contents(
         name=session.folder.resolve().name,
+        equipment=equipment_of(session),
         validation=validation,
         validated_at=runs[newest.run_id].finished_at if newest else None,
         sensitivity=curves,
-        held_out=held_out,
+        refused_fit=refused_fit,
         refusal=refusal.data["reason"] if refusal else None,
         assumed_camera=assumed_camera,
         light=(request and request.light) or (decode(MeasuredSpectrum, light.data).spectrum if light else None),

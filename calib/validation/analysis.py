@@ -12,7 +12,7 @@ from calib.measurement.engine.record import Record
 from calib.measurement.procedures.shots import exposure_ratio
 from calib.validation import notes
 from calib.validation.conformity import filter_checks, filter_faults, signature, specification_for
-from calib.validation.corrections import Frozen, freeze, lit_channels
+from calib.validation.corrections import AS_MADE, Frozen, as_made, freeze, lit_channels
 from calib.validation.evidence import read_captures, usable_patches, white_rate
 from calib.validation.explain import FLOOR, VISIBLE, Fitted, best_fitted
 from calib.validation.faults import bench_faults
@@ -144,6 +144,8 @@ def analyse(request: Request, record: Record, inputs: Inputs, frozen: Frozen) ->
         remarks.append(
             f"With the bench's effects removed, the measurement still differs from the prediction by {remains:+.2f}."
         )
+    if request.refit and request.design is not None and not wrong_slot:
+        record.keep(AS_MADE, "", as_made(request, fitted.inputs, fitted.live, frozen))
     made = "filters" if request.glass else "light"
     light, patches = request.viewing or request.light, trial.patches()
     return Validation(

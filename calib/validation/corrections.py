@@ -1,19 +1,20 @@
 """The corrections of a validation. They come from spectra alone, and are frozen before any chart is captured."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calib.errors import MeasurementError
+from calib.files.formats.design_file import SavedDesign, StoredCorrection
 from calib.measurement.bench.file import OPEN
 from calib.validation.inputs import Inputs
 from calib.validation.request import Request
-from designs.colorimetry import xyz_weights
-from designs.corrections.fit import Correction, fit_correction
-from designs.merit.noise import electron_gains
-from designs.spectra import Array
+from designs.corrections.fit import Correction
+from designs.problem import ColourProblem
+from designs.spectra import Array, Quantity, Spectra
 
+AS_MADE = "as-made"
 _RESPONSE_NOISE = 1e-3
 """No patch mean is known better than this fraction of the white, so a fit must not rely on smaller differences."""
 _UNLIT = 1e-3
@@ -47,31 +48,62 @@ def lit_channels(request: Request, inputs: Inputs) -> Live:
     return found
 
 
-def freeze(request: Request, inputs: Inputs, live: Live) -> Frozen:
-    viewing = inputs.light if inputs.viewing is None else inputs.viewing
-    weights = xyz_weights(inputs.wavelength_nm, viewing[:, 0], request.observer)
+def bench_problem(request: Request, inputs: Inputs) -> ColourProblem:
+    """The design's problem, with the sensor and the light that are on the bench."""
 
-    def fit(method: str, curves: Mapping[str, Array]) -> Correction:
-        every = np.hstack([inputs.sensitivity * inputs.light * curve[:, None] for curve in curves.values()])
-        count = inputs.sensitivity.shape[1]
-        used = [shot * count + channel for shot, name in enumerate(curves) for channel in live[name]]
-        channels = every[:, used]
-        white = channels.sum(axis=0)
-        if not (white > 0).all():
+    def spectra(values: Array, names: Iterable[str], quantity: Quantity) -> Spectra:
+        return Spectra(inputs.wavelength_nm, values, tuple(names), quantity, "the bench", inputs.simulated)
+
+    viewing = inputs.viewing
+    return ColourProblem(
+        capture="camera",
+        sensor=spectra(inputs.sensitivity, inputs.channels, "sensitivity"),
+        lights=spectra(inputs.light, request.light.names if request.light else ["the measured light"], "power"),
+        samples=spectra(inputs.training, request.training.names, "reflectance"),
+        target_light=None
+        if viewing is None or request.viewing is None
+        else spectra(viewing, request.viewing.names, "power"),
+        observer=request.observer,
+        formula=request.formula,
+        correction=request.method,
+        budget=request.budget,
+        shares=request.design and request.design.exposure_shares,
+        lit_in_turn=not request.glass,
+    )
+
+
+def used_channels(inputs: Inputs, live: Live, slots: Iterable[str]) -> list[int]:
+    """The live ones among all of these shots' channels."""
+    return [shot * len(inputs.channels) + channel for shot, name in enumerate(slots) for channel in live[name]]
+
+
+def freeze(request: Request, inputs: Inputs, live: Live) -> Frozen:
+    problem = bench_problem(request, inputs)
+    unfiltered = replace(problem, shares=None, correction=request.method if len(live[OPEN]) == 3 else "linear")
+
+    def fit(problem: ColourProblem, curves: Mapping[str, Array]) -> Correction:
+        filters, used = np.array(list(curves.values())), used_channels(inputs, live, curves)
+        if not ((filters @ problem.bare[0].T).ravel()[used] > 0).all():
             raise MeasurementError("A channel gets no light through its filter. Check the filters and their slots.")
-        responses, xyz = inputs.training.T @ channels / white, inputs.training.T @ weights
-        noise = np.full(white.size, _RESPONSE_NOISE**2)
-        if (budget := request.budget) is not None:
-            shots, bare = every.sum(axis=0).reshape(len(curves), -1), (inputs.sensitivity * inputs.light).sum(axis=0)
-            white_e = (shots * electron_gains(budget, bare, shots, len(curves))[:, None]).ravel()[used]
-            noise = np.maximum(noise, budget.variance_e2(responses.mean(axis=0) * white_e) / white_e**2)
-        return fit_correction(
-            method, responses, xyz, weights.sum(axis=0), noise_variance=noise, formula=request.formula
-        )
+        return problem.fit(filters, channels=used, least_noise=_RESPONSE_NOISE)[0]
 
     return Frozen(
-        designed=fit(request.method, {name: inputs.designed[name] for name in request.shots}),
-        refitted=fit(request.method, {name: inputs.as_made(name) for name in request.shots}),
-        bare=fit(request.method if len(live[OPEN]) == 3 else "linear", {OPEN: inputs.designed[OPEN]}),
+        designed=fit(problem, {name: inputs.designed[name] for name in request.shots}),
+        refitted=fit(problem, {name: inputs.as_made(name) for name in request.shots}),
+        bare=fit(unfiltered, {OPEN: inputs.designed[OPEN]}),
         channels=tuple(live[name] for name in (OPEN, *request.shots)),
     )
+
+
+def as_made(request: Request, inputs: Inputs, live: Live, frozen: Frozen) -> SavedDesign:
+    """The design again, with the curves as measured and the correction that was refitted to them."""
+    curves = np.column_stack([inputs.as_made(name) for name in request.shots])
+    filters = Spectra(inputs.wavelength_nm, curves, request.shots, "transmittance", "the bench", inputs.simulated)
+    problem = bench_problem(request, inputs).on_grid(inputs.wavelength_nm[::5])
+    used = np.isin(np.arange(curves.shape[1] * len(inputs.channels)), used_channels(inputs, live, request.shots))
+    if not used.all() and frozen.refitted.as_matrix(int(used.sum())) is None:
+        frozen = freeze(replace(request, method="linear"), inputs, live)  # Only a matrix can leave a channel out.
+    stored = StoredCorrection.of(
+        problem.lights.names[0], frozen.refitted if used.all() else frozen.refitted.among(used)
+    )
+    return SavedDesign.of(problem, filters, "as made", corrections=[stored], correction=stored.method)

@@ -34,6 +34,7 @@ class Inputs(BenchCurves):
         infrared: Each patch's reflectance just beyond the grid, as far as the chart's data go.
     """
 
+    channels: tuple[str, ...]
     noise: NoiseResult | None
     notes: tuple[str, ...]
     simulated: bool
@@ -114,6 +115,7 @@ def gather(request: Request, record: Record) -> Inputs:
     tables = (request.responses or {}).values()
     return Inputs(
         wavelength_nm=grid_nm,
+        channels=camera.names,
         sensitivity=sensitivity,
         sensitivity_modes=None if own is None else CubicSpline(camera.wavelength_nm, own.error_modes, axis=1)(grid_nm),
         light=power / unblended,

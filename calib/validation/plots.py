@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from calib.files.plotting import PALETTE, filter_colour, new_figure
+from calib.validation.labels import DELIVERED, JUDGED, UNCORRECTED, error_rows
 from calib.validation.result import Validation
-from calib.validation.summary import error_rows
 
 _GREY, _DARK = "#b5b5b5", "#555555"
 _OFF_SCALE = 4.0
@@ -16,17 +16,18 @@ _OFF_SCALE = 4.0
 def draw_errors(axes: Axes, result: Validation) -> None:
     """Each mean with its interval. One that is many times the rest, as no filter can be, is an arrow at the edge."""
     rows, bare = error_rows(result), result.no_filter
-    own = [error.interval[1] for error in rows.values() if not bare or error not in (bare.predicted, bare.measured)]
+    spans = {label: getattr(error, "interval", (error.mean, error.mean)) for label, error in rows.items()}
+    own = [spans[label][1] for label, error in rows.items() if not bare or error not in (bare.predicted, bare.measured)]
     reach = max(result.tolerance, *own)
-    edge = 1.15 * max(reach, *(error.interval[1] for error in rows.values() if error.mean <= _OFF_SCALE * reach))
+    edge = 1.15 * max(reach, *(spans[label][1] for label, error in rows.items() if error.mean <= _OFF_SCALE * reach))
     for place, (label, error) in enumerate(rows.items()):
-        colour, (low, high) = PALETTE[0] if label == "As measured" else _DARK, error.interval
+        colour, (low, high) = {JUDGED: PALETTE[0], DELIVERED: PALETTE[3]}.get(label, _DARK), spans[label]
         if error.mean > edge:
             arrow = {"arrowstyle": "->", "color": colour}
             axes.annotate(f"{error.mean:.1f}", (edge, place), (0.88 * edge, place), va="center", arrowprops=arrow)
         else:
             spread = [[error.mean - low], [high - error.mean]]
-            axes.errorbar(error.mean, place, xerr=spread, fmt="o", color=colour, capsize=4)
+            axes.errorbar(error.mean, place, xerr=spread, fmt="o", color=colour, capsize=4 * (high > low))
     axes.axvline(result.tolerance, color=PALETTE[1], linestyle="--", label=f"tolerance {result.tolerance:g}")
     axes.set_yticks(range(len(rows)), list(rows))
     axes.set(xlim=(0, edge), ylim=(len(rows) - 0.4, -0.6))
@@ -71,17 +72,13 @@ def draw_filters(axes: Axes, result: Validation) -> None:
 def draw_sources(axes: Axes, result: Validation) -> None:
     """Steps down from the readings as they were, by way of the figure that is judged, to the prediction."""
     level = (result.uncorrected or result.measured).mean
-    rows = [("Readings as they were", 0.0, level, _DARK)]
+    rows = [(UNCORRECTED, 0.0, level, _DARK)]
     for removed, colour in ((True, PALETTE[2]), (False, _GREY)):
         for source in result.gap_sources:
             if source.shown and source.removed == removed:
                 level -= source.delta_e
                 rows.append((source.label, level, source.delta_e, colour))
-        total = (
-            ("As measured", result.measured.mean, PALETTE[0])
-            if removed
-            else ("Predicted", result.predicted.mean, _DARK)
-        )
+        total = (JUDGED, result.measured.mean, PALETTE[0]) if removed else ("Predicted", result.predicted.mean, _DARK)
         rows.append((total[0], 0.0, *total[1:]))
     labels, starts, widths, colours = zip(*rows, strict=True)
     axes.barh(range(len(rows)), widths, 0.7, starts, color=colours)
@@ -103,14 +100,18 @@ def draw_sources(axes: Axes, result: Validation) -> None:
     )
 
 
-def sources_height_in(result: Validation) -> float:
-    return 1.9 + 0.28 * sum(source.shown for source in result.gap_sources)
-
-
-def draw_validation(result: Validation) -> Figure:
-    heights = [0.9 + 0.36 * len(error_rows(result)), sources_height_in(result)]
-    with new_figure(8.4, sum(heights), simulated=result.simulated) as figure:
-        above, below = figure.subplots(2, height_ratios=heights)
-        draw_errors(above, result)
-        draw_sources(below, result)
+def draw_panels(result: Validation, *names: str) -> Figure:
+    """Some of `errors`, `sources`, `filters` and `patches`, one above the other. By default, the first two."""
+    panels = {
+        "errors": (draw_errors, 0.9 + 0.36 * len(error_rows(result))),
+        "sources": (draw_sources, 1.9 + 0.28 * sum(source.shown for source in result.gap_sources)),
+        "filters": (draw_filters, 3.5),
+        "patches": (draw_patches, 3.9),
+    }
+    draws, heights_in = zip(*(panels[name] for name in names or ("errors", "sources")), strict=True)
+    with new_figure(8.4, sum(heights_in), simulated=result.simulated) as figure:
+        for draw, [axes] in zip(
+            draws, figure.subplots(len(draws), squeeze=False, height_ratios=heights_in), strict=True
+        ):
+            draw(axes, result)
     return figure

@@ -5,6 +5,7 @@ from typing import Any
 
 from calib.files.display import Plotted
 from calib.files.parts import Signature
+from calib.files.sections import Block
 from calib.files.session.codec import encode
 from designs.colorimetry import DeltaE
 from designs.merit.grades import ColourGrades
@@ -84,9 +85,11 @@ class Validation(Plotted):
         prior: What the sensitivities rest on beside their measurements, if anything.
         from_table: Whether responses were given in place of frames. The `pixel_` figures then hold no noise.
         matched_light: Whether the `filters` are a lamp's mixes. `no_filter` is then the plain lamp.
+        delivered: The error of the patches in the image that `scan` makes from the frames; for a table, that of its
+            responses as they are. The `grades` are of this.
     """
 
-    drawn_by = "calib.validation.plots:draw_validation"
+    drawn_by = "calib.validation.plots:draw_panels"
 
     verdict: Verdict
     reason: str
@@ -126,6 +129,12 @@ class Validation(Plotted):
     signature: Signature | None = None
     from_table: bool = False
     matched_light: bool = False
+    delivered: DeltaE | None = None
+
+    def sections(self) -> list[Block]:
+        from calib.validation import sections
+
+        return [sections.verdict(self), *sections.figures(self), sections.approval(self)]
 
     def to_json(self) -> dict[str, Any]:
         """The object that `calib validate --json` prints: everything but the curves."""

@@ -88,6 +88,8 @@ def gap_sources(fitted: Fitted, correction: Correction, given_gap: float) -> tup
     removed = shares(bench, error)
     removed |= {name: (given_gap - error([]) + predicted) / len(fitted.changed) for name in fitted.changed}
     kept = shares([term for term in found.terms if term not in bench], lambda terms: error([*bench, *terms]))
+    if fitted.sees_infrared:  # How it is shared among the curves' errors means nothing.
+        kept = {"infrared": sum(kept.values())}
     parts = removed | {term: share for term, share in kept.items() if abs(share) >= _LEAST_SHOWN}
     parts = dict(sorted(parts.items(), key=lambda part: -part[1])) | {UNEXPLAINED: given_gap - sum(parts.values())}
     return tuple(

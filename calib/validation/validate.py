@@ -1,14 +1,17 @@
 """The public call, and settling what it rests on."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from calib.errors import InputError
+from calib.errors import CalibWarning, InputError
+from calib.files.atomic import require_free
 from calib.files.data.builtin import DEFAULT_REFLECTANCES
-from calib.files.formats.design_file import SavedDesign, load_design
+from calib.files.formats.design_file import SavedDesign, load_design, save_design
 from calib.files.formats.load import SpectraLike, load_spectra
 from calib.files.parts import Signature
+from calib.files.session.codec import decode
 from calib.files.session.database import DATABASE
 from calib.files.session.store import read_session
 from calib.filter_design.acceptance.signing import design_checksum
@@ -21,11 +24,11 @@ from calib.measurement.procedures.chart import chart_for
 from calib.measurement.procedures.frame_options import reading_frames_as
 from calib.measurement.procedures.refusal import require_trusted
 from calib.progress import Progress, silent
+from calib.validation.corrections import AS_MADE
 from calib.validation.procedure import Validate
 from calib.validation.result import Validation
 from calib.validation.tables import chart_of_any_size, from_radiance, radiance_in, tables_for
 from designs.colorimetry import as_formula, as_observer
-from designs.noise.budget import ExposureBudget
 from designs.resampling import working_grid
 from designs.spectra import Quantity, Spectra
 
@@ -62,6 +65,8 @@ def validate(
     operator: str = "",
     instruments: Sequence[str] = (),
     serials: Sequence[str] = (),
+    save: Path | str | None = None,
+    overwrite: bool = False,
 ) -> Validation:
     """Find out on fresh captures of a chart whether a design's filters do what was predicted.
 
@@ -82,7 +87,11 @@ def validate(
         mosaic: The Bayer order of frames that were saved as grey images. `linear` vouches for their values.
         observer: For the bare camera. A design is validated with its own.
         laboratory: For the report's signature block, as are `operator`, `instruments` and the parts' `serials`.
+        save: With `refit`, where to write the design again with the measured curves and the refitted correction.
     """
+    if save is not None and not (refit and design):
+        raise InputError("--save writes a design with its refitted correction, so it needs --design and --refit.")
+    require_free(save, overwrite=overwrite)
     if responses and files:
         raise InputError("Give either frames with --files or a table with --responses, not both.")
     files = responses or files
@@ -155,7 +164,10 @@ def validate(
     )
     if responses:
         request = replace(request, responses=tables_for(request, responses, folder))
-    return perform(request, session, bench_file, files, resume, progress)
+    result = perform(request, session, bench_file, files, resume, progress)
+    if save is not None and saved is not None:
+        _save_as_made(saved, folder, save, overwrite=overwrite)
+    return result
 
 
 def plan_validation(
@@ -179,7 +191,7 @@ def plan_validation(
         designed=None if saved is None else saved.filters,
         method="linear" if saved is None else saved.correction,
         training=(saved and saved.reflectances) or load_spectra(DEFAULT_REFLECTANCES),
-        budget=None if saved is None else _budget(saved),
+        budget=saved and saved.budget,
         camera=None,
         light=None,
         viewing=viewing,
@@ -200,13 +212,15 @@ def _saved(design: SavedDesign | Path | str | None) -> SavedDesign | None:
     return load_design(design) if isinstance(design, Path | str) else design
 
 
-def _budget(design: SavedDesign) -> ExposureBudget | None:
-    white_e, dark_noise_e, saturation_e = (
-        design.limits.get(key) for key in ("budget_e", "dark_noise_e", "saturation_e")
-    )
-    if not white_e:
-        return None
-    return ExposureBudget(float(white_e), float(dark_noise_e or 0), float(saturation_e) if saturation_e else None)
+def _save_as_made(design: SavedDesign, folder: Path, path: Path | str, *, overwrite: bool) -> None:
+    with read_session(folder) as session:
+        kept = session.results(AS_MADE, run_id=session.results("validation")[-1].run_id)
+    if kept:
+        save_design(
+            design.model_copy(update={"as_made": decode(SavedDesign, kept[-1].data)}), path, overwrite=overwrite
+        )
+    else:
+        warnings.warn(f"A filter was in the wrong slot, so {path} was not written.", CalibWarning, stacklevel=3)
 
 
 def _one(source: SpectraLike, option: str, quantity: Quantity) -> Spectra:

@@ -57,8 +57,8 @@ class Limit:
         low, high = self.interval
         place = "within" if high <= self.tolerance else "beyond" if low > self.tolerance else "on both sides of"
         return (
-            f"The measured {self.statistic} ΔE is {self.measured:.2f} (95%: {low:.2f} to {high:.2f}), "
-            f"{place} the tolerance of {self.tolerance:g}"
+            f"With the bench's effects removed, the {self.statistic} ΔE is {self.measured:.2f} "
+            f"(95%: {low:.2f} to {high:.2f}), {place} the tolerance of {self.tolerance:g}"
         )
 
 
@@ -159,7 +159,7 @@ def _predicted_miss(case: Case, limit: Limit) -> str:
     if case.gap is None:
         return f"The curves predict this miss. {options}"
     return (
-        f"The curves alone give {limit.predicted:.2f}, which also misses, but the measured mean differs from theirs by "
+        f"The curves alone give {limit.predicted:.2f}, which also misses, but the readings' mean differs from theirs by "
         f"{case.gap:+.2f}. {options}"
     )
 

@@ -30,6 +30,10 @@ def validate(
         float | None, Option(help="The farthest that a filter may lie from its design. Default: its specification's.")
     ] = None,
     refit: Annotated[bool, Option("--refit", help="Judge with a correction for the filters as measured.")] = False,
+    save: Annotated[
+        Path | None, Option(metavar="FILE.json", help="With --refit: write the design with that correction.")
+    ] = None,
+    overwrite: options.Overwrite = False,
     camera: Annotated[str | None, Option(metavar="FILE", help="Assume these sensitivities.")] = None,
     light: Annotated[str | None, Option(metavar="FILE|NAME", help="Assume this light on the chart.")] = None,
     viewing: Annotated[str | None, Option(metavar="FILE|NAME", help="Refer colours to this light.")] = None,
@@ -64,6 +68,8 @@ def validate(
         tolerance=tolerance,
         max_shift_nm=max_shift_nm,
         refit=refit,
+        save=save,
+        overwrite=overwrite,
         camera=camera,
         light=light,
         viewing=viewing,
