@@ -1,6 +1,8 @@
 from .comparison.compare import compare as compare
 from .comparison.result import Comparison as Comparison
+from .core import ColourProblem as ColourProblem
 from .core import Correction as Correction
+from .core import DeltaE as DeltaE
 from .core import ExposureBudget as ExposureBudget
 from .core import Spectra as Spectra
 from .core import fit_correction as fit_correction
@@ -102,5 +104,13 @@ from .runs import dry_run as dry_run
 from .runs import recompute as recompute
 from .validation.result import Validation as Validation
 from .validation.validate import validate as validate
+from .watching import FrameTaken as FrameTaken
+from .watching import Operator as Operator
+from .watching import Prompt as Prompt
+from .watching import SpectrumTaken as SpectrumTaken
+from .watching import StepBegun as StepBegun
+from .watching import Stopped as Stopped
+from .watching import Warned as Warned
+from .watching import watch as watch
 
 __version__: str

@@ -11,6 +11,7 @@ from dataclasses import asdict, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
+from calib.cli.flags import as_flags
 from calib.files.sections import Block, Fields, Items, Section, Table, Text, visible
 from calib.progress import Progress, hide_progress
 
@@ -93,11 +94,11 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[obje
 
 
 def show_warning(message: str) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+    print(f"Warning: {as_flags(message)}", file=sys.stderr)
 
 
 def show_error(message: str) -> None:
-    print(f"Error: {message}", file=sys.stderr)
+    print(f"Error: {as_flags(message)}", file=sys.stderr)
 
 
 @contextmanager

@@ -109,8 +109,7 @@ def _record(found: Contents) -> list[Block]:
     devices = [
         (
             each["kind"],
-            each["model"] + " (emulated)" * (each["simulated"] and each["driver"] != "simulated"),
-            each["driver"],
+            f"{each['model']} ({each['driver']}{', emulated' * (each['simulated'] and each['driver'] != 'simulated')})",
             each["serial"],
         )
         for each in found.devices
@@ -118,5 +117,5 @@ def _record(found: Contents) -> list[Block]:
     return [
         Fields(found.equipment.rows()),
         Table("", ("Run", "Procedure", "Started (UTC)", "Readings", "Outcome"), runs, text_columns=5),
-        Table("", ("Device", "Model", "Driver", "Serial number"), devices, text_columns=4),
+        Table("", ("Device", "Model (driver)", "Serial number"), devices, text_columns=3),
     ]

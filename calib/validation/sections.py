@@ -167,7 +167,8 @@ def _grades(result: Validation) -> str:
         return ""
     if result.delivered is None:  # Stored by an earlier release.
         return f"{result.grades.sentence()} These are with the bench's effects removed, so an audit may find worse."
-    return f"{result.grades.sentence()} These are of the {'readings as they were' if result.from_table else 'delivered image'}."
+    graded = "readings as they were" if result.from_table else "delivered image"
+    return f"{result.grades.sentence()} These are of the {graded}."
 
 
 def _basis(result: Validation) -> str:

@@ -159,7 +159,7 @@ def _predicted_miss(case: Case, limit: Limit) -> str:
     if case.gap is None:
         return f"The curves predict this miss. {options}"
     return (
-        f"The curves alone give {limit.predicted:.2f}, which also misses, but the readings' mean differs from theirs by "
+        f"The curves alone give {limit.predicted:.2f}, which also misses, but the readings differ from that by "
         f"{case.gap:+.2f}. {options}"
     )
 

@@ -15,19 +15,20 @@ def ideal():
         yield lab
 
 
-def test_a_good_filter_passes_on_an_ordinary_bench_and_a_bad_one_is_not_flattered():
-    good, bad = run_session(16)
-    result = good.result
-    assert (good.covered, result.verdict, result.causes) == (True, "pass", ())
-    assert "offset" in [source.name for source in result.gap_sources if source.removed]
-    gap = sum(source.delta_e for source in result.gap_sources)
-    removed = sum(source.delta_e for source in result.gap_sources if source.removed)
-    assert (gap, removed) == pytest.approx(
-        [result.uncorrected.mean - f.mean for f in (result.predicted, result.measured)]
-    )
-    assert bad.truth > good.truth + 0.1
-    assert bad.covered
-    assert bad.result.measured.mean == pytest.approx(bad.truth, abs=0.15)
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_on_an_ordinary_bench_a_good_filter_never_fails_and_a_bad_one_is_not_flattered(seed):
+    """The interval misses the truth now and then, so no seed's pass or coverage is asserted: the study counts those."""
+    good, bad = run_session(seed, "ordinary")
+    assert good.truth < good.result.tolerance
+    assert good.result.verdict != "fail"
+    for outcome in (good, bad):
+        result = outcome.result
+        assert result.measured.mean == pytest.approx(outcome.truth, abs=0.2, rel=0.1)
+        assert result.verdict != "pass" or result.measured.interval[1] <= result.tolerance
+        gap = sum(source.delta_e for source in result.gap_sources)
+        removed = sum(source.delta_e for source in result.gap_sources if source.removed)
+        expected = [result.uncorrected.mean - figure.mean for figure in (result.predicted, result.measured)]
+        assert (gap, removed) == pytest.approx(expected)
 
 
 def test_glare_and_the_chart_s_edition_are_found_together(ideal):

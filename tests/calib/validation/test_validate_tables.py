@@ -107,3 +107,39 @@ def test_real_bayer_frames_through_narrow_filters(shared, session):
         "uneven-light",
         "inconclusive",
     )
+
+
+def table_of(path, names, values):
+    rows = [f"{name},{','.join(map(str, row))}" for name, row in zip(names, values, strict=True)]
+    path.write_text("\n".join(["patch,R,G,B", *rows]), encoding="utf-8")
+    return path
+
+
+def test_infrared_beyond_the_curves_is_named_and_not_removed(session, tmp_path):
+    camera, light, chart = (resample(calib.load_spectra(name), NM) for name in ("nikon-5100", "A", "colorchecker"))
+    unblocked = camera.red_first().values + np.interp(NM, [600, 680], [0, 1])[:, None] * (0.7, 0.3, 0.2)
+    table = table_of(tmp_path / "t.csv", chart.names, (chart.values * light.values).T @ unblocked)
+    known = calib.Spectra(NM[NM <= 700], unblocked[NM <= 700], ("R", "G", "B"), "sensitivity")
+    found = calib.validate(session, responses=table, camera=known, light="A", tolerance=50)
+    assert (found.verdict, found.causes, found.gap_sources[0].name) == ("inconclusive", ("infrared",), "infrared")
+    assert found.measured.mean == pytest.approx(found.uncorrected.mean, abs=0.3)
+
+
+def test_a_bend_that_no_sensor_has_is_not_removed(scene, session, tmp_path):
+    encoded = (scene[1].values.T @ scene[0].red_first().values) ** (1 / 2.2)
+    table = table_of(tmp_path / "t.csv", scene[1].names, encoded)
+    found = calib.validate(session, responses=table, camera="nikon-5100", light="D65", tolerance=50)
+    assert (found.verdict, "nonlinearity" in found.causes) == ("inconclusive", True)
+    assert [source.name for source in found.gap_sources if source.removed] == ["gain"]
+
+
+def test_a_refitted_correction_is_saved_with_the_design(scene, session, tmp_path):
+    design = calib.design_prefilter("nikon-5100", basis="cosine:6", min_transmittance=0.3).design
+    values = scene[1].values.T @ (scene[0].red_first().values * resample(design.filters, NM, outside="hold").values)
+    given = {"responses": table_of(tmp_path / "t.csv", scene[1].names, values), "light": "D65"}
+    with pytest.raises(calib.InputError, match="--refit"):
+        calib.validate(session, design, **given, save=tmp_path / "made.json")
+    calib.validate(session, design, **given, refit=True, save=tmp_path / "made.json")
+    made = calib.load_design(tmp_path / "made.json").as_made
+    errors = made.problem().score(made.filters, list(made.fitted().values())).errors
+    assert errors.mean() == pytest.approx(design.delta_e.mean, abs=0.15)

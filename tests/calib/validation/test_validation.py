@@ -66,7 +66,7 @@ def test_everything_can_be_recomputed_and_reported_with_no_bench(cli, camera_dem
     assert (lab / "sensitivity.csv").read_bytes() == (camera_demo.session / "sensitivity.csv").read_bytes()
     page = (lab / "report.html").read_text(encoding="utf-8")
     headings = re.findall(r"<h[12]>(\w+)", page)
-    assert headings[:7] == ["Pass", "Colour", "Where", "Sensitivities", "Filters", "Noise", "Each"]
+    assert headings[:7] == ["Pass", "Colour", "Where", "Filters", "Single", "Each", "Sensitivities"]
     assert "SIMULATED DATA" in page
     assert not re.search(r'(src|href)="(?!data:)', page)
 
