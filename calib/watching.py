@@ -84,6 +84,7 @@ class Prompt:
         problem: What was wrong with the last answer or reading.
         wants_files: Whether the answer is a file, a folder or a pattern.
         may_keep: Whether the answer `keep` overrules the problem.
+        wants_text: False if the answer is only "done".
     """
 
     question: str
@@ -92,6 +93,7 @@ class Prompt:
     instructions: tuple[str, ...] = ()
     wants_files: bool = False
     may_keep: bool = False
+    wants_text: bool = True
 
 
 class Operator(Protocol):

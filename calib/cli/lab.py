@@ -1,7 +1,7 @@
 """What the commands that work on a bench share."""
 
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,15 +11,18 @@ import typer
 from typer import Option
 
 from calib.cli.options import Json, Session
-from calib.cli.output import print_json, print_table, progress_bars
+from calib.cli.output import print_blocks, print_json, progress_bars, show
 from calib.errors import InputError
+from calib.files.sections import Block
 from calib.progress import Progress
 
 if TYPE_CHECKING:
+    from calib.runs import PlannedStep
     from calib.validation.result import Validation
 
 T = TypeVar("T")
 PANEL = "Lab"
+SAVED = "The readings so far are saved; continue with --resume."
 _EXIT_STATUS = {"pass": 0, "fail": 1, "inconclusive": 4}
 
 Bench = Annotated[Path | None, Option(metavar="FILE.toml", help="The bench file; `calib init` writes one.")]
@@ -33,9 +36,16 @@ Chart = Annotated[str | None, Option(metavar="FILE", help="A chart definition, i
 Corners = Annotated[
     str | None, Option(metavar='"X,Y X,Y X,Y X,Y"', help="Centres of the corner patches, from the first along its row.")
 ]
+Quick = Annotated[
+    bool, Option("--quick", help="Sweep only 21 lines: a quarter of the time, with curves off by about 2% of the peak.")
+]
+StimulusFilters = Annotated[str, Option(metavar="NAME,...", help="Narrow-band filters in the wheel, as stimuli.")]
+StimulusLeds = Annotated[str, Option(metavar="NAME,...", help="Sources of the lamp, as stimuli.")]
 Frames = Annotated[int, Option(help="Frames to average.")]
 ExposureS = Annotated[float | None, Option(help="A fixed exposure time for the shots, in place of auto-exposure.")]
-Mosaic = Annotated[str | None, Option(metavar="RGGB", help="The Bayer order of frames that were saved as grey images.")]
+Mosaic = Annotated[
+    str | None, Option(metavar="RGGB", help="The tile of a mosaic that was saved as a grey image: RGGB, RG/IB, 4x4.")
+]
 Linear = Annotated[bool, Option("--linear", help="The frames are proportional to light, whatever their files say.")]
 
 
@@ -58,18 +68,11 @@ class Launch:
 
         if self.bench is None or self.files:
             raise InputError("--dry-run shows the steps on a bench, so it needs --bench and no --files.")
-        steps = dry_run(procedure, self.bench, **options)
-        total_s = sum(step.duration_s for step in steps)
-        if self.as_json:
-            print_json({"steps": steps, "duration_s": total_s})
-        else:
-            rows = [(step.description, step.frames, step.spectra, _duration(step.duration_s)) for step in steps]
-            print_table(f"Dry run: about {_duration(total_s)}", ("Step", "Frames", "Spectra", "Time"), rows)
-        raise typer.Exit
+        show_dry_run(dry_run(procedure, self.bench, **options), as_json=self.as_json)
 
     def run(self, function: Callable[..., T], **options: Any) -> T:
         bench = self._bench()
-        with interruptible("The readings so far are saved; continue with --resume.") as progress:
+        with interruptible(SAVED) as progress:
             return function(
                 self.session, bench=bench, files=self.files, resume=self.resume, progress=progress, **options
             )
@@ -108,8 +111,23 @@ def interruptible(advice: str) -> Iterator[Progress]:
         raise
 
 
-def _duration(seconds: float) -> str:
-    return f"{seconds:.0f} s" if seconds < 90 else f"{seconds / 60:.0f} min"
+def names(listed: str) -> tuple[str, ...]:
+    return tuple(name.strip() for name in listed.split(",") if name.strip())
+
+
+def show_dry_run(steps: Sequence["PlannedStep"], *after: Block, as_json: bool, **keys: Any) -> NoReturn:
+    from calib.runs import dry_run_table
+
+    if as_json:
+        totals = {name: sum(getattr(step, name) for step in steps) for name in ("duration_s", "prompts")}
+        print_json({"steps": steps, **totals, **keys})
+    else:
+        print_blocks([dry_run_table(steps), *after])
+    raise typer.Exit
+
+
+def leave_with(verdict: str | None) -> NoReturn:
+    raise typer.Exit(_EXIT_STATUS[verdict or "pass"])
 
 
 def marked(title: str, simulated: bool) -> str:
@@ -120,60 +138,5 @@ def conclude(
     result: "Validation", session: Path, report: Path, *, as_json: bool, extra: Mapping[str, Any] | None = None
 ) -> NoReturn:
     """Print a validation, and leave with its verdict's status."""
-    if as_json:
-        print_json({**result.to_json(), "session": session, "report": report, **(extra or {})})
-    else:
-        _print_validation(result)
-        print(f"Report: {report}")
-    raise typer.Exit(_EXIT_STATUS[result.verdict])
-
-
-def _print_validation(result: "Validation") -> None:
-    from calib.validation import summary
-    from calib.validation.summary import basis, error_rows, pixel_rows
-
-    rows = [
-        (label, f"{error.mean:.2f}", "{:.2f} to {:.2f}".format(*error.interval), f"{error.p95:.2f}", f"{error.max:.2f}")
-        for label, error in error_rows(result).items()
-    ]
-    title = marked(f"Colour error with {', '.join(result.filters) or 'no filter'}", result.simulated)
-    print_table(title, ("Patch means", "Mean", "95% interval", "p95", "Max"), rows)
-    gaps = [
-        (
-            summary.gap_label(result, key),
-            f"{gap.difference:+.2f}",
-            "{:+.2f} to {:+.2f}".format(*gap.interval),
-            "yes" if gap.significant else "no",
-        )
-        for key, gap in result.gaps.items()
-    ]
-    print_table("Gaps", ("Mean error", "Difference", "95% interval", "Beyond uncertainty?"), gaps)
-    if result.gap_sources:
-        print_table(summary.SOURCES_TITLE, summary.SOURCES_HEADINGS, summary.source_rows(result))
-    checks = [
-        (
-            check.name,
-            "another filter"
-            if check.is_another_filter
-            else f"{check.shift_nm:+.1f} ± {1.96 * check.shift_uncertainty_nm:.1f}",
-            f"{check.level:.1%}",
-            f"{check.max_deviation:+.3f} at {check.at_nm:g} nm",
-        )
-        for check in result.filter_checks
-    ]
-    if checks:
-        print_table(
-            "Filters against their design", ("Filter", "Shift (nm, 95%)", "Height", "Largest deviation"), checks
-        )
-    pixels = [
-        (label, "-" if predicted is None else f"{predicted.mean:.2f}", f"{measured.mean:.2f}")
-        for label, (predicted, measured) in pixel_rows(result).items()
-    ]
-    if pixels:
-        print_table("Single pixels, noise included", ("Mean error", "Predicted", "Measured"), pixels)
-    lines = [basis(result), summary.grades_sentence(result), *(f"Note: {note}" for note in result.notes), ""]
-    lines.append(f"{marked(result.verdict.upper(), result.simulated)}: {result.reason}")
-    lines += [line for line in summary.limit_sentences(result) if line[:-1] not in result.reason]
-    lines.append(summary.sources_sentence(result))
-    lines += [f"Likely cause: {finding.cause}. {finding.evidence}" for finding in result.findings]
-    print("\n".join([*lines, *(f"Next: {step}" for step in result.next_steps)]))
+    show(result, f"Report: {report}", as_json=as_json, session=session, report=report, **(extra or {}))
+    leave_with(result.verdict)

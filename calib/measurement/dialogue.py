@@ -51,7 +51,7 @@ class Dialogue:
     def confirm(self) -> None:
         """Wait until the operator has done whatever is outstanding."""
         if self._pending or self._remark:
-            self.ask("Press Enter when that is done.")
+            self.ask("Press Enter when that is done.", wants_text=False)
 
     def forget(self) -> None:
         """Drop the instructions that have not been shown."""
@@ -62,7 +62,7 @@ class Dialogue:
         self._remark, self._may_keep = reason, may_keep
         self._pending = self._shown | self._pending
 
-    def object(self, reason: str) -> None:
+    def refuse_answer(self, reason: str) -> None:
         """The same for an answer that a device cannot use. A doubted reading can still be kept."""
         self.refuse(reason, may_keep=self._may_keep)
 
@@ -70,11 +70,11 @@ class Dialogue:
         """The reading has been accepted, so there is nothing left to keep."""
         self._may_keep = False
 
-    def ask(self, question: str, *, wants_files: bool = False) -> str:
+    def ask(self, question: str, *, wants_files: bool = False, wants_text: bool = True) -> str:
         around = surroundings.get()
         around.check_stop()
         instructions = tuple(self._pending.values())
-        prompt = Prompt(question, self.heading, self._remark, instructions, wants_files, self._may_keep)
+        prompt = Prompt(question, self.heading, self._remark, instructions, wants_files, self._may_keep, wants_text)
         self._shown |= self._pending
         self._pending, self._remark = {}, ""
         answer = around.operator.ask(prompt)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option, Typer
 
 from calib.cli import lab, options
-from calib.cli.output import print_json, print_table
+from calib.cli.output import show
 
 if TYPE_CHECKING:
     from calib.measurement.aiming.view import Aim
@@ -59,21 +59,4 @@ def aim(
         )
     if not latest:
         raise KeyboardInterrupt
-    _show(latest[0], out, as_json)
-
-
-def _show(found: "Aim", out: Path, as_json: bool) -> None:
-    if as_json:
-        print_json({**found.to_json(), "out": out})
-        return
-    rows = [
-        ("Exposure time", f"{found.exposure_s:.3g} s"),
-        ("Highlights, of full scale", f"{found.level:.0%}"),
-        ("Clipped, of the frame", f"{found.clipped:.1%}"),
-        ("Evenness: dimmest white over brightest", "-" if found.evenness is None else f"{found.evenness:.0%}"),
-    ]
-    if found.target == "chart":
-        width = "-" if found.edge_width_px is None else f"{found.edge_width_px:.1f} px"
-        rows += [("Edge width: smaller is sharper", width), ("Chart's corner patches", found.corners or "not found")]
-    print_table(lab.marked(f"The {found.target}, drawn in {out}", found.simulated), ("Check", "Found"), rows)
-    print("\n".join(found.advice) or "Nothing to put right was noticed.")
+    show(latest[0], f"Drawn in {out}.", as_json=as_json, out=out)

@@ -7,6 +7,7 @@ from typer import Option, Typer
 
 from calib.cli import lab, options
 from calib.cli.output import print_json
+from calib.files.shell import command_line
 
 
 def register(app: Typer) -> None:
@@ -31,4 +32,5 @@ def init(
     if as_json:
         print_json({"bench": path})
     else:
-        print(f"Wrote {path}. Name your instruments in it, or try: calib measure light --bench {path} --session lab")
+        then = command_line("calib", "characterise", "--bench", path, "--session", "lab")
+        print(f"Wrote {path}. Name your instruments in it, or try: {then}")

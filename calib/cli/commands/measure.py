@@ -8,6 +8,7 @@ from typer import Argument, Option, Typer
 from calib.cli import lab
 from calib.cli.option_groups import with_groups
 from calib.cli.options import Overwrite
+from calib.cli.output import show, show_warning
 from calib.cli.printing import measurements
 from calib.errors import InputError
 
@@ -31,7 +32,7 @@ def exposure(
     """Find the exposure time for the white target."""
     from calib.measurement.procedures.exposure import measure_exposure
 
-    measurements.show_exposure(launch.measure("exposure", measure_exposure, filter=filter, level=level), launch)
+    show(launch.measure("exposure", measure_exposure, filter=filter, level=level), as_json=launch.as_json)
 
 
 @with_groups
@@ -43,7 +44,7 @@ def flat(
     """Take darks and flats: the dark level, and how evenly the white is seen."""
     from calib.measurement.procedures.flat import measure_flat
 
-    measurements.show_flat(launch.measure("flat", measure_flat, filter=filter, frames=frames), launch)
+    show(launch.measure("flat", measure_flat, filter=filter, frames=frames), as_json=launch.as_json)
 
 
 @with_groups
@@ -91,16 +92,17 @@ def sensitivity(
         ),
     ] = None,
     grid: Annotated[str, Option(metavar="START:STOP:STEP", help="The wavelengths, in nm.")] = "380:780:5",
-    filters: Annotated[str, Option(metavar="NAME,...", help="Narrow-band filters in the wheel, as stimuli.")] = "",
-    leds: Annotated[str, Option(metavar="NAME,...", help="Sources of the lamp, as stimuli.")] = "",
+    filters: lab.StimulusFilters = "",
+    leds: lab.StimulusLeds = "",
+    quick: lab.Quick = False,
 ) -> None:
     """Measure spectral sensitivities, on a bench, from a table of responses, or from a photograph of a chart."""
     from calib.measurement.procedures.sensitivity import measure_sensitivity
 
-    slots, sources = (tuple(name.strip() for name in names.split(",") if name.strip()) for names in (filters, leds))
+    slots, sources = lab.names(filters), lab.names(leds)
     if launch.dry_run and responses:
         raise InputError("--dry-run shows the steps on a bench, and a table of responses takes none.")
-    launch.preview("sensitivity", grid=grid, filters=slots, leds=sources)
+    launch.preview("sensitivity", grid=grid, filters=slots, leds=sources, quick=quick)
     result = launch.run(
         measure_sensitivity,
         stimuli=stimuli,
@@ -114,19 +116,26 @@ def sensitivity(
         chart=chart,
         corners=corners,
         prior=prior,
+        quick=quick,
     )
-    measurements.show_sensitivity(result, launch)
+    table, plot = launch.session / "sensitivity.csv", launch.session / "sensitivity.png"
+    show(result, f"Written to {table}. Curves and residuals are plotted in {plot}.", as_json=launch.as_json, plot=plot)
+    for note in result.notes:
+        show_warning(note)
 
 
 @with_groups
 def light(
     launch: lab.Launch,
     repeats: Repeats = 5,
+    name: Annotated[str | None, Option(help="Keep it as one of several named lights, for profiles and tuning.")] = None,
 ) -> None:
     """Measure the light on the white target."""
-    from calib.measurement.procedures.light import measure_light
+    from calib.measurement.procedures.light import light_file, measure_light
 
-    measurements.show_spectrum(launch.measure("light", measure_light, repeats=repeats), launch, "light.csv")
+    launch.preview("light", repeats=repeats)
+    result = launch.run(measure_light, repeats=repeats, name=name)
+    show(result, f"Written to {launch.session / light_file(name)}.", as_json=launch.as_json)
 
 
 @with_groups
@@ -138,9 +147,8 @@ def transmittance(
     """Measure a filter's transmittance, from open-filter-open readings."""
     from calib.measurement.procedures.transmittance import measure_filter
 
-    measurements.show_spectrum(
-        launch.measure("filter", measure_filter, filter=name, repeats=repeats), launch, "filters.csv"
-    )
+    result = launch.measure("filter", measure_filter, filter=name, repeats=repeats)
+    show(result, f"Written to {launch.session / 'filters.csv'}.", as_json=launch.as_json)
 
 
 @with_groups
@@ -169,3 +177,5 @@ def chart(
 
         write_chart_overlay(launch.session, overlay, overwrite=overwrite)
     measurements.show_chart(result, launch)
+    if result.reference_patch is not None:
+        show_warning(f"With no flats, the light was assumed even, and {result.reference_patch!r} set the white.")

@@ -89,6 +89,10 @@ class Session:
         with self._transaction() as database:
             return database.exec(query if run_id is None else query.where(Reading.run_id == run_id)).one()
 
+    def has_simulated_readings(self) -> bool:
+        with self._transaction() as database:
+            return database.exec(select(Reading.id).where(col(Reading.simulated)).limit(1)).first() is not None
+
     def frame_records(self, run_id: int) -> list[tuple[dict[str, Any], dict[str, Any]]]:
         """The devices and the settings of each of a run's frames."""
         query = select(Reading.devices, Reading.settings).where(Reading.run_id == run_id, col(Reading.file).isnot(None))

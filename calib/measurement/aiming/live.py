@@ -16,7 +16,7 @@ from calib.measurement.dialogue import NoOperator
 from calib.measurement.engine.metering import find_exposure, level
 from calib.measurement.engine.record import linear_frame
 from calib.measurement.engine.rig import Rig, connect_rig
-from calib.measurement.engine.steps import Block, Scene, Step, devices_needed
+from calib.measurement.engine.steps import Arrangement, Block, Step, devices_needed
 from drivers.frames.frame import Frame
 
 _LEVEL = 0.7
@@ -28,7 +28,7 @@ class _Viewfinder:
         self._rig, self._setup, self._scratch = rig, setup, scratch
         self.is_staged = True
 
-    def look(self, scene: Scene, wanted_s: float) -> tuple[float, Frame]:
+    def look(self, scene: Arrangement, wanted_s: float) -> tuple[float, Frame]:
         rig = self._rig
         with rig.dialogue.step():
             rig.arrange(scene)
@@ -45,7 +45,7 @@ class _Viewfinder:
             capture.path.unlink()
         return capture.exposure_s or frame.exposure_s or set_s, frame
 
-    def meter(self, scene: Scene) -> tuple[float, Frame]:
+    def meter(self, scene: Arrangement) -> tuple[float, Frame]:
         """A well exposed frame if there can be one, and else the last that was tried: it shows what is wrong."""
         frames: dict[float, Frame] = {}
 
@@ -91,8 +91,8 @@ def aim(
     corners = corners or table.corners
     if sought is not None and corners is not None:
         require_corners(sought, corners)
-    white = Scene("white", filter)
-    scene = white if sought is None else Scene("chart", filter)
+    white = Arrangement("white", filter)
+    scene = white if sought is None else Arrangement("chart", filter)
     kinds = devices_needed([Block("Aim", [Step("frame", "aim", scene)])], file)
     with connect_rig(file, kinds, 0) as rig, tempfile.TemporaryDirectory(prefix="calib-aim-") as scratch:
         finder = _Viewfinder(rig, file.setup, Path(scratch))

@@ -10,6 +10,7 @@ from scipy.ndimage import map_coordinates
 
 from calib.errors import CalibWarning, MeasurementError
 from calib.files.display import Plotted
+from calib.files.sections import Block, Picture, Table
 from calib.measurement.charts.definition import Chart
 from calib.measurement.charts.locate import locate_chart
 from calib.measurement.charts.location import ChartLocation
@@ -22,7 +23,10 @@ from drivers.frames.frame import Box, Frame
 
 _TILES_ACROSS = 32
 _SHOWN_WIDTH = 1000
-_UNEVEN, _DIM = 0.8, 0.15
+_LEAST_EVENNESS = 0.8
+"""Flats correct any shading, but below this a small move of the lamps or the card changes it noticeably."""
+_LEAST_HIGHLIGHTS = 0.15
+"""Of full scale: two stops under what metering aims at."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +69,22 @@ class Aim(Plotted):
         found = {"chart_found": self.location is not None, "simulated": self.simulated}
         return {name: getattr(self, name) for name in names} | found
 
+    def sections(self) -> list[Block]:
+        rows = [
+            ("Exposure time", f"{self.exposure_s:.3g} s"),
+            ("Highlights, of full scale", f"{self.level:.0%}"),
+            ("Clipped, of the frame", f"{self.clipped:.1%}"),
+            ("Evenness: dimmest white over brightest", "-" if self.evenness is None else f"{self.evenness:.0%}"),
+        ]
+        if self.target == "chart":
+            width = "-" if self.edge_width_px is None else f"{self.edge_width_px:.1f} px"
+            rows += [("Edge width: smaller is sharper", width), ("Chart's corner patches", self.corners or "not found")]
+        return [
+            Table(f"The {self.target}", ("Check", "Found"), rows),
+            *(self.advice or ["Nothing to put right was noticed."]),
+            Picture("The frame, and how evenly the white is lit", self.plot),
+        ]
+
     def summary(self) -> str:
         parts = [f"{self.exposure_s:.3g} s", f"highlights {self.level:.0%}", f"clipped {self.clipped:.1%}"]
         parts += [] if self.evenness is None else [f"evenness {self.evenness:.0%}"]
@@ -96,13 +116,13 @@ def assess(
         places = (location.centres + 0.5) / frame.size
     if highlights >= 1:
         advice.append("The highlights clip. Shorten the exposure, or dim the light.")
-    elif highlights < _DIM:
+    elif highlights < _LEAST_HIGHLIGHTS:
         advice.append("The frame is dark. Check the lens cap and the lamp, or lengthen the exposure.")
     evenness = None
     if shading is not None:
         lit = map_coordinates(shading, (places[:, ::-1] * shading.shape - 0.5).T, order=1, mode="nearest")
         evenness = float(lit.min() / lit.max())
-        if evenness < _UNEVEN:
+        if evenness < _LEAST_EVENNESS:
             advice.append(
                 f"The light is uneven: the white's dimmest part has {evenness:.0%} of its brightest. Move the lamps "
                 "back, or the chart towards the middle. The flats correct what remains."

@@ -67,6 +67,7 @@ class Connector:
             slots=self._bench.setup.wheel.slots,
             clock=_PatientClock() if entry.driver.name == "folder" else self._real_clock,
             ask=partial(self.dialogue.ask, wants_files=takes_files),
+            refuse=self.dialogue.refuse_answer,
             tell=self.dialogue.tell,
             instruct=self.dialogue.instruct,
             read_spectrum=_read_spectrum,
@@ -86,10 +87,9 @@ class Connector:
         devices = self._bench.devices
         if kind in devices:
             return devices[kind]
-        if kind != "stage":
+        if (name := self._bench.driver_name(kind)) is None:
             raise InputError(f"{self._bench.path} has no [{kind}] table, and this procedure needs a {kind}.")
-        simulated = "camera" in devices and devices["camera"].driver.name == "simulated"
-        driver = find_driver(kind, "simulated" if simulated else "manual")
+        driver = find_driver(kind, name)
         return DeviceEntry(driver, driver.options())
 
 

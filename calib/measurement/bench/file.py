@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from calib.errors import InputError
 from calib.files.text import read_toml_text
 from drivers.errors import DriverInputError
+from drivers.frames.tiles import parse_tile
 from drivers.protocols import Kind
 from drivers.registry import Driver, Options, find_driver
 from drivers.simulated.physics import Physics
@@ -34,8 +35,15 @@ class _Table(BaseModel):
 class CameraTable(_Table):
     region: tuple[float, float, float, float] = (0.3, 0.3, 0.7, 0.7)
     white_level: int | None = Field(default=None, gt=0)
-    mosaic: Literal["RGGB", "BGGR", "GRBG", "GBRG"] | None = None
+    mosaic: str | None = None
     linear: bool = False
+
+    @field_validator("mosaic")
+    @classmethod
+    def _is_a_tile(cls, mosaic: str | None) -> str | None:
+        if mosaic is not None:
+            parse_tile(mosaic)
+        return mosaic
 
     @field_validator("region")
     @classmethod
@@ -156,6 +164,15 @@ class BenchFile:
         simulator = _check(SimulatorTable, tables.get("simulator", {}), f"{path}: [simulator]")
         return cls(path, text, Setup(**own), devices, simulator)
 
+    def driver_name(self, kind: Kind) -> str | None:
+        """With no [stage], targets are placed by hand, unless the camera is simulated."""
+        if kind == "stage" and kind not in self.devices:
+            return "simulated" if self.driver_name("camera") == "simulated" else "manual"
+        return self.devices[kind].driver.name if kind in self.devices else None
+
+    def is_by_hand(self, kind: Kind) -> bool:
+        return self.driver_name(kind) in ("manual", "folder")
+
     def resolve(self, source: str) -> str:
         """A source named in the file: a path relative to it, with either kind of slash, or else as it stands."""
         name, mark, picks = source.partition("#")
@@ -205,7 +222,7 @@ def _check(model: type[_Model], table: dict[str, Any], where: str, also: tuple[s
         first = error.errors()[0]
         key = str(first["loc"][0]) if first["loc"] else ""
         found = f" = {table[key]!r}" if key in table else ""
-        raise InputError(f"{where} {key}{found}: {first['msg'].removeprefix('Value error, ')}.") from error
+        raise InputError(f"{where} {key}{found}: {first['msg'].removeprefix('Value error, ').rstrip('.')}.") from error
 
 
 def _suggest(word: str, known: Iterable[str]) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 from calib.errors import DeviceError
 from calib.files.session.codec import encode
 from calib.files.session.tables import BlockDone, Reading
+from calib.measurement.cautions import warn_of_mosaic
 from calib.measurement.engine.metering import find_exposure, level
 from calib.measurement.engine.procedure import Procedure
 from calib.measurement.engine.record import Record, linear_frame, stated_by
@@ -47,6 +48,7 @@ class Acquisition:
         done = record.session.blocks_done(record.run)
         self._exposures_s = dict(done[-1].exposures_s) if done else {}
         self._attempt = record.session.count_readings(record.run.id)
+        self._has_warned = False
         # A person may offer the last file again when a block is repeated; a connected camera has no such reason.
         self._last_pixels = None if "camera" in rig.by_hand else record.session.last_frame_settings().get("pixels_crc")
 
@@ -107,6 +109,8 @@ class Acquisition:
     def _examine(self, step: Step, capture: Capture, set_s: float, clock_s: float) -> tuple[Exposed, Frame]:
         frame = linear_frame(capture.path, self._record.setup)
         self._procedure.admit(self._record, step.role, capture.path)
+        if step.scene.target != "dark":
+            self._has_warned = self._has_warned or warn_of_mosaic(frame)
         true_s, mistimed = capture.exposure_s or frame.exposure_s or set_s, None
         if frame.exposure_s and abs(frame.exposure_s / true_s - 1) > _MARKED_TIME_TOLERANCE:
             mistimed = (

@@ -11,7 +11,7 @@ import numpy as np
 
 from calib.measurement.bench.file import OPEN
 from calib.measurement.engine.metering import level
-from calib.measurement.engine.steps import Scene, Step
+from calib.measurement.engine.steps import Arrangement, Step
 from designs.spectra import Array
 from drivers.frames.frame import Box, Frame
 from drivers.protocols import SpectrumReading
@@ -69,14 +69,14 @@ class Doubts:
 
     def __init__(self) -> None:
         self._first: Glance | None = None
-        self._whites: dict[Scene, tuple[float, Glance]] = {}
+        self._whites: dict[Arrangement, tuple[float, Glance]] = {}
 
     def accept(self, step: Step, exposure_s: float, glance: Glance) -> None:
         self._first = self._first or glance
         if step.scene.target == "white" and _LIT < glance.level < 1:
             self._whites[step.scene] = (exposure_s, glance)
 
-    def expected_level(self, scene: Scene, exposure_s: float) -> float | None:
+    def expected_level(self, scene: Arrangement, exposure_s: float) -> float | None:
         """What the white should read, if it has been seen well exposed in this scene."""
         if scene not in self._whites:
             return None
@@ -121,7 +121,7 @@ class Doubts:
             )
         return self._missing_filter(step.scene, exposure_s, glance) if expected is None else None
 
-    def _missing_filter(self, scene: Scene, exposure_s: float, glance: Glance) -> str | None:
+    def _missing_filter(self, scene: Arrangement, exposure_s: float, glance: Glance) -> str | None:
         for other, (open_s, bare) in self._whites.items():
             if scene.filter != OPEN and other == scene.through(OPEN) and glance.level < 1:
                 now, before = glance.middle.mean(axis=(0, 1)) / exposure_s, bare.middle.mean(axis=(0, 1)) / open_s
@@ -148,7 +148,7 @@ def _shows_the_same(one: Glance, other: Glance) -> bool:
 def about_spectra(steps: Sequence[Step], readings: Sequence[SpectrumReading]) -> str | None:
     """What is wrong with a series of spectra, if anything is: those of one scene agree, and a filter adds no light."""
     wavelength_nm = readings[0].wavelength_nm
-    firsts: dict[Scene, tuple[str, Array]] = {}
+    firsts: dict[Arrangement, tuple[str, Array]] = {}
     for step, reading in zip(steps, readings, strict=True):
         name = str(reading.settings.get("file", "A spectrum"))
         values = np.nan_to_num(np.interp(wavelength_nm, reading.wavelength_nm, reading.values))

@@ -16,6 +16,7 @@ from calib.measurement.cautions import warn_of_frame
 from designs.estimation.radiometry import every_nanometre
 from designs.resampling import covered_range
 from designs.spectra import Array, Spectra
+from drivers.frames.encoding import undo_gamma
 from drivers.frames.frame import Frame
 from drivers.frames.mosaic import as_mosaic
 from drivers.frames.read import read_frame
@@ -29,9 +30,8 @@ CORRECTED = "corrected-options"
 def linear_frame(path: Path, setup: Setup) -> Frame:
     """A frame that can be measured, read as the bench file says."""
     frame = as_mosaic(read_frame(path), setup.camera.mosaic)
+    frame = replace(frame, linear=True) if setup.camera.linear else undo_gamma(frame)
     warn_of_frame(frame)
-    if setup.camera.linear:
-        frame = replace(frame, linear=True)
     if not frame.linear:
         raise InputError(
             f"{path} cannot be measured, as {frame.encoding}. Give raw files, or linear TIFF or PNG. If it is linear, "
@@ -45,7 +45,10 @@ def linear_frame(path: Path, setup: Setup) -> Frame:
 
 def stated_by(frame: Frame) -> dict[str, Any]:
     """What a frame's file says of itself, for its reading's settings."""
-    return {"file": frame.path.name} | ({"iso": frame.iso} if frame.iso else {})
+    aperture = frame.f_number and f"f/{round(frame.f_number, 1):g}"
+    equipment = {"body": frame.camera, "serial": frame.body_serial, "lens": frame.lens, "aperture": aperture}
+    stated = {"iso": frame.iso, "equipment": {name: value for name, value in equipment.items() if value}}
+    return {"file": frame.path.name} | {name: value for name, value in stated.items() if value}
 
 
 def display_name(reading: Reading) -> str:

@@ -8,7 +8,7 @@ from typing import Any, cast
 from calib.errors import DeviceError, InputError
 from calib.measurement.bench.connect import Connector
 from calib.measurement.bench.file import BenchFile
-from calib.measurement.engine.steps import Patch, Scene
+from calib.measurement.engine.steps import Arrangement, Patch
 from calib.watching import surroundings
 from drivers.lamps.dimming import dim
 from drivers.protocols import (
@@ -33,7 +33,7 @@ class Rig:
     def __init__(self, bench: BenchFile, devices: dict[Kind, Device], connector: Connector) -> None:
         self._bench = bench
         self._devices = devices
-        self._scene: Scene | None = None
+        self._scene: Arrangement | None = None
         identities = {kind: device.identity() for kind, device in devices.items()}
         self.identities = {str(kind): asdict(identity) for kind, identity in identities.items()}
         self.simulated = any(identity.simulated for identity in identities.values())
@@ -58,7 +58,7 @@ class Rig:
     def radiometer(self) -> Spectroradiometer:
         return cast(Spectroradiometer, self._devices["radiometer"])
 
-    def arrange(self, scene: Scene) -> None:
+    def arrange(self, scene: Arrangement) -> None:
         """Move whatever differs from the last scene."""
         surroundings.get().check_stop()
         last, devices = self._scene, self._devices

@@ -12,6 +12,7 @@ from calib.files.session.codec import encode
 from calib.files.session.store import Session, open_session
 from calib.files.session.tables import BlockDone, Reading, Run
 from calib.measurement.bench.file import BenchFile, load_bench
+from calib.measurement.cautions import warn_of_mosaic
 from calib.measurement.engine.acquisition import Acquisition
 from calib.measurement.engine.attended import AttendedAcquisition
 from calib.measurement.engine.procedure import Files, Outcome, Procedure, Supplied
@@ -127,13 +128,14 @@ def _import(procedure: Procedure[Any], record: Record, supplied: list[Supplied],
     session, run = record.session, record.run
     attempt = session.count_readings(run.id)
     procedure.before(FROM_FILES, record)
-    around = surroundings.get()
+    around, has_warned = surroundings.get(), False
     for count, item in enumerate(supplied, 1):
         around.check_stop()
         around.emit(StepBegun(procedure.name, "Reading files", item.role, count - 1, len(supplied), session.folder))
         if isinstance(item.content, Path):
             frame = linear_frame(item.content, record.setup)
             procedure.admit(record, item.role, item.content)
+            has_warned = has_warned or (item.role != "dark" and warn_of_mosaic(frame))
             file, sha256 = session.keep_file(item.content)
             content: dict[str, Any] = {
                 "file": file,

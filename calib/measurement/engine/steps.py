@@ -21,7 +21,7 @@ class Patch:
 
 
 @dataclass(frozen=True)
-class Scene:
+class Arrangement:
     """A state of the bench. `source` is one of the lamp's lights, by default its working light.
 
     `drives` dims the lamp instead: each lit channel, with its setting from 0 to 1.
@@ -34,8 +34,11 @@ class Scene:
     drives: tuple[tuple[str, float], ...] | None = None
     patch: Patch | None = None
 
-    def through(self, filter: str) -> "Scene":
+    def through(self, filter: str) -> "Arrangement":
         return replace(self, filter=filter)
+
+
+Scene = Arrangement
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ class Step:
 
     action: Literal["meter", "frame", "spectrum", "reflectance"]
     role: str
-    scene: Scene
+    scene: Arrangement
     subject: str = OPEN
     exposure: str | float = ""
     scale: float = 1.0
@@ -67,7 +70,7 @@ class Block:
     steps: Sequence[Step]
 
 
-def meter(scene: Scene, exposure: str, level: float = 0.7) -> Step:
+def meter(scene: Arrangement, exposure: str, level: float = 0.7) -> Step:
     return Step("meter", "meter", scene, exposure, exposure, level)
 
 

@@ -5,13 +5,14 @@ from pathlib import Path
 
 from calib.errors import InputError, MeasurementError
 from calib.files.display import Shown
+from calib.files.sections import Table
 from calib.measurement.bench.file import OPEN
 from calib.measurement.engine.files import images
 from calib.measurement.engine.metering import level
 from calib.measurement.engine.procedure import Files, Procedure, Supplied
 from calib.measurement.engine.record import Record
 from calib.measurement.engine.runner import bench_for, perform
-from calib.measurement.engine.steps import Block, Scene, meter
+from calib.measurement.engine.steps import Arrangement, Block, meter
 from calib.progress import Progress, silent
 
 
@@ -23,6 +24,10 @@ class Exposure(Shown):
     exposure_s: float
     level: float
     simulated: bool
+
+    def sections(self) -> list[Table]:
+        row = (self.filter, f"{self.exposure_s:.4g}", f"{self.level:.0%}")
+        return [Table("Exposure for the white", ("Filter", "Time (s)", "Level"), [row])]
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,7 @@ class MeasureExposure(Procedure[Exposure]):
             raise InputError(f"--level is a fraction of full scale from 0.05 to 0.9, not {self.level:g}.")
 
     def blocks(self) -> list[Block]:
-        return [Block("Meter the white", [meter(Scene("white", self.filter), self.filter, self.level)])]
+        return [Block("Meter the white", [meter(Arrangement("white", self.filter), self.filter, self.level)])]
 
     def supplied(self, files: list[Path]) -> list[Supplied]:
         return [Supplied("meter", path, self.filter) for path, _ in images(files)]

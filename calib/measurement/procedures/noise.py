@@ -10,7 +10,7 @@ from calib.files.atomic import write_atomic
 from calib.measurement.engine.procedure import Files, Procedure, Supplied
 from calib.measurement.engine.record import Record
 from calib.measurement.engine.runner import bench_for, perform
-from calib.measurement.engine.steps import Block, Scene, Step, meter, require_count
+from calib.measurement.engine.steps import Arrangement, Block, Step, meter, require_count
 from calib.measurement.noise.analyse import noise_from_frames
 from calib.measurement.noise.folder import frames_in_folder
 from calib.measurement.noise.result import NoiseResult
@@ -35,8 +35,8 @@ class MeasureNoise(Procedure[NoiseResult]):
     def blocks(self) -> list[Block]:
         scales = [0.02, *np.linspace(0, 1 / _METERED_LEVEL, self.levels)[1:].tolist(), *_BEYOND_SATURATION]
         half_full = min(scales, key=lambda scale: abs(scale - 1))
-        blocks = [Block("Meter the white", [meter(Scene("white"), "white", _METERED_LEVEL)])]
-        for role, scene in (("flat", Scene("white")), ("dark", Scene("dark"))):
+        blocks = [Block("Meter the white", [meter(Arrangement("white"), "white", _METERED_LEVEL)])]
+        for role, scene in (("flat", Arrangement("white")), ("dark", Arrangement("dark"))):
             for number, scale in enumerate(scales, 1):
                 step = Step("frame", role, scene, exposure="white", scale=scale)
                 blocks.append(

@@ -6,23 +6,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from calib.errors import CalibWarning, InputError, MeasurementError
 from calib.files.atomic import write_atomic
 from calib.files.data.colorchecker import d50_weights
-from calib.files.display import Shown
+from calib.files.display import Plotted
 from calib.files.formats.load import load_spectra
 from calib.files.formats.write import write_spectra
-from calib.files.session.codec import decode
+from calib.files.sections import Picture, Table
+from calib.files.session.codec import decode, encode
 from calib.measurement.bench.file import BenchFile
 from calib.measurement.charts.definition import COLORCHECKER_GRID, Chart, load_chart
 from calib.measurement.charts.reference import WHITES
 from calib.measurement.engine.procedure import Files, Procedure, Supplied
 from calib.measurement.engine.record import Record, stored_spectra, times_s
 from calib.measurement.engine.runner import bench_for, perform
-from calib.measurement.engine.steps import Block, Patch, Scene, Step
+from calib.measurement.engine.steps import Arrangement, Block, Patch, Step
 from calib.progress import Progress, silent
 from designs.colorimetry import delta_e, xyz_to_lab
 from designs.estimation.radiometry import transmittance
@@ -38,7 +40,7 @@ _CONTACT_DRIVERS = ("spotread",)
 
 
 @dataclass(frozen=True, eq=False)
-class ChartReflectances(Shown):
+class ChartReflectances(Plotted):
     """A chart as measured.
 
     Attributes:
@@ -52,6 +54,27 @@ class ChartReflectances(Shown):
     file: str
     differences: Array
     doubts: tuple[str, ...]
+
+    drawn_by = "calib.measurement.procedures.spectrum_plot:draw_reflectances"
+
+    def sections(self) -> list[Table | Picture]:
+        spectra = self.reflectances
+        rows = [
+            (name, f"{values.mean():.1%}", "-" if np.isnan(difference) else f"{difference:.2f}")
+            for name, values, difference in zip(spectra.names, spectra.values.T, self.differences, strict=True)
+        ]
+        title = f"Reflectances from {spectra.wavelength_nm[0]:g} to {spectra.wavelength_nm[-1]:g} nm"
+        columns = ("Patch", "Mean", "ΔE 1976 from its reference (D50)")
+        return [Table(title, columns, rows), Picture("Each patch's reflectance", self.plot)]
+
+    def to_json(self) -> dict[str, Any]:
+        spectra = self.reflectances
+        patches = [
+            {"name": name, "values": values, "delta_e_1976": difference}
+            for name, values, difference in zip(spectra.names, spectra.values.T, self.differences, strict=True)
+        ]
+        about = {"chart": self.file, "doubts": self.doubts, "simulated": spectra.simulated}
+        return dict(encode({"wavelength_nm": spectra.wavelength_nm, "patches": patches, **about}))
 
 
 @dataclass(frozen=True)
@@ -68,7 +91,7 @@ class MeasureReflectances(Procedure[ChartReflectances]):
         steps = [self._step(index) for index in range(len(self.chart.names))]
         if self.contact:
             return [Block(f"Patch: {step.subject}", [step]) for step in steps]
-        white = Step("spectrum", "white", Scene("white"))
+        white = Step("spectrum", "white", Arrangement("white"))
         rows = groupby(zip(self.chart.places[:, 1], steps, strict=True), lambda placed: placed[0])
         return [
             Block(f"White, patches, white: row {number}", [white, *(step for _, step in row), white])
@@ -83,7 +106,7 @@ class MeasureReflectances(Procedure[ChartReflectances]):
             if self.contact
             else f"Slide the chart until the radiometer sees only {place}, at the spot where it sees the white"
         )
-        scene = Scene("chart", patch=Patch(index, name, instruction))
+        scene = Arrangement("chart", patch=Patch(index, name, instruction))
         return Step("reflectance" if self.contact else "spectrum", "patch", scene, name)
 
     def supplied(self, files: list[Path]) -> list[Supplied]:

@@ -1,9 +1,10 @@
-"""A picture of a measured light or filter."""
+"""Pictures of a measured light, filter or chart."""
 
 from matplotlib.figure import Figure
 
-from calib.files.plotting import new_figure
+from calib.files.plotting import filter_colour, new_figure
 from calib.measurement.procedures.light import MeasuredSpectrum
+from calib.measurement.procedures.reflectances import ChartReflectances
 
 
 def draw_spectrum(result: MeasuredSpectrum) -> Figure:
@@ -16,4 +17,14 @@ def draw_spectrum(result: MeasuredSpectrum) -> Figure:
         axes.fill_between(spectrum.wavelength_nm, values - reach, values + reach, alpha=0.3, linewidth=0, label=band)
         axes.set(xlabel="Wavelength, nm", ylabel=spectrum.quantity.capitalize())
         axes.legend()
+    return figure
+
+
+def draw_reflectances(result: ChartReflectances) -> Figure:
+    spectra = result.reflectances
+    with new_figure(simulated=spectra.simulated) as figure:
+        axes = figure.subplots()
+        for values in spectra.values.T:
+            axes.plot(spectra.wavelength_nm, values, color=filter_colour(spectra.wavelength_nm, values), linewidth=1)
+        axes.set(xlabel="Wavelength, nm", ylabel="Reflectance", title=f"The {len(spectra)} patches, each in its hue")
     return figure

@@ -15,7 +15,7 @@ from calib.measurement.engine.files import single_spectra
 from calib.measurement.engine.procedure import Files, Procedure, Supplied
 from calib.measurement.engine.record import Record, stored_spectra, times_s
 from calib.measurement.engine.runner import bench_for, perform
-from calib.measurement.engine.steps import Block, Scene, Step, require_count
+from calib.measurement.engine.steps import Arrangement, Block, Step, require_count
 from calib.measurement.procedures.light import MeasuredSpectrum
 from calib.progress import Progress, silent
 from designs.estimation.radiometry import mean_shape, transmittance
@@ -26,9 +26,10 @@ _TOO_CLEAR = 1.15
 
 
 def filter_block(name: str, repeats: int) -> Block:
-    beam = Step("spectrum", "beam", Scene("white"), name)
+    beam = Step("spectrum", "beam", Arrangement("white"), name)
     return Block(
-        f"Open-filter-open: {name}", [beam, *[Step("spectrum", "filtered", Scene("white", name), name), beam] * repeats]
+        f"Open-filter-open: {name}",
+        [beam, *[Step("spectrum", "filtered", Arrangement("white", name), name), beam] * repeats],
     )
 
 

@@ -20,7 +20,7 @@ from calib.measurement.bench.simulation import build_simulator
 from calib.measurement.bench.template import BenchTemplate
 from calib.measurement.dialogue import Dialogue
 from calib.measurement.engine.runner import perform
-from calib.measurement.engine.steps import Block, Scene, Step
+from calib.measurement.engine.steps import Arrangement, Block, Step
 from calib.measurement.procedures.flat import MeasureFlat
 from calib.progress import silent
 from drivers.cameras.shutter import usual_times
@@ -202,7 +202,7 @@ def test_a_connected_camera_shoots_again_if_the_cap_was_left_off(person, tmp_pat
 
 class Darks(MeasureFlat):
     def blocks(self):
-        return [Block("Darks", [Step("frame", "dark", Scene("dark"), exposure=0.01)] * 2)]
+        return [Block("Darks", [Step("frame", "dark", Arrangement("dark"), exposure=0.01)] * 2)]
 
     def analyse(self, record):
         return max(record.frame(reading).region().values[1].mean() for reading in record.readings)

@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 import sys
@@ -15,7 +16,11 @@ from calib.files.session.equipment import Equipment, equipment_of
 from calib.files.session.store import read_session
 from calib.measurement.bench.file import load_bench
 from calib.measurement.bench.simulation import build_simulator
+from calib.measurement.engine.rig import connect_rig
+from calib.measurement.engine.turns import plan_turns
+from calib.measurement.procedures.sensitivity import MeasureSensitivity
 from calib.watching import FrameTaken, SpectrumTaken, StepBegun, Stopped, Warned, watch
+from drivers.registry import KINDS
 
 
 def test_every_stored_reading_is_an_event_and_the_steps_count_up(bench, session, query):
@@ -132,3 +137,30 @@ def test_a_file_managers_litter_does_not_occupy_a_folder(bench, session, name):
     Path(session, name).write_bytes(b"x")
     calib.measure_light(session, bench=bench)
     assert (session / "light.csv").exists()
+
+
+@pytest.mark.parametrize("kinds", [["stage"], ["monochromator"], ["monochromator", "stage", "lamp", "wheel"]])
+def test_a_dry_run_counts_the_prompts_that_the_devices_then_give(bench, kinds):
+    text = bench.read_text(encoding="utf-8")
+    for kind in kinds:
+        text = re.sub(rf'(\[{kind}\]\n(#.*\n)?driver = )"simulated"', r'\1"manual"', text)
+    bench.write_text(text, encoding="utf-8")
+    planned = MeasureSensitivity(grid="420:660:40")
+    operator = Scripted("")
+    with watch(operator=operator), connect_rig(load_bench(bench), KINDS, 0) as rig:
+        rig.camera.set_exposure(0.01)
+        for turns in plan_turns(planned.blocks(), rig.by_hand).values():
+            for turn in turns:
+                with rig.dialogue.step():
+                    rig.arrange(turn.steps[0].scene)
+                    rig.dialogue.confirm()
+    steps = calib.dry_run("sensitivity", bench, grid=planned.grid)
+    assert sum(step.prompts for step in steps) == len(operator.prompts) > 3
+
+
+def test_a_dry_run_of_a_sweep_by_hand_takes_hours(cli, tmp_path):
+    tables = (f'[{kind}]\ndriver = "manual"\n' for kind in ("camera", "radiometer", "monochromator"))
+    (bench := tmp_path / "hand.toml").write_text("".join(tables), encoding="utf-8")
+    found = cli("measure", "sensitivity", "--bench", bench, "--session", tmp_path / "s", "--dry-run", "--json").json
+    assert found["prompts"] > 81 * 4
+    assert found["duration_s"] > 2 * 3600

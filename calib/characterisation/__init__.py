@@ -1,0 +1,1 @@
+"""A whole characterisation in one step."""

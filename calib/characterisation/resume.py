@@ -1,0 +1,50 @@
+"""Continuing whatever a session was doing, with the options that it stored."""
+
+from pathlib import Path
+
+from calib.characterisation.run import characterise
+from calib.errors import InputError
+from calib.files.display import Shown
+from calib.files.session.codec import decode
+from calib.files.session.store import Session, read_session
+from calib.files.session.tables import Run
+from calib.measurement.bench.file import load_bench
+from calib.measurement.engine.runner import perform
+from calib.measurement.lamp.mix import MeasureMix
+from calib.progress import Progress, silent
+from calib.report.html import write_report
+from calib.runs import CHARACTERISATION, PROCEDURES
+from calib.validation.result import Validation
+
+
+def unfinished_run(session: Session) -> Run | None:
+    """The run that `resume` would continue: the newest, or the characterisation that the newest is a step of."""
+    runs = session.runs()
+    for run in reversed(runs):
+        if run.procedure == CHARACTERISATION and run.finished_at is None:
+            return run
+        if run.procedure not in ("noise", "sensitivity", "light", "validation", "chart") or _is_own_run(run):
+            break
+    last = runs[-1] if runs else None
+    # A mix is one round of several, which its own command takes up again.
+    can_go_on = last and not last.finished_at and not last.from_files and last.procedure != MeasureMix.name
+    return last if can_go_on else None
+
+
+def _is_own_run(run: Run) -> bool:
+    return run.from_files or bool(run.parameters.get("design")) or run.parameters.get("filter", "open") != "open"
+
+
+def resume(session: Path | str, *, bench: Path | str, progress: Progress = silent) -> Shown:
+    """Continue a session's unfinished run on the bench, whoever started it, and return its result."""
+    with read_session(session) as opened:
+        run = unfinished_run(opened)
+    if run is None:
+        raise InputError(f"{session} has no unfinished run on a bench to continue.")
+    if run.procedure == CHARACTERISATION:
+        return characterise(session, bench=bench, resume=True, progress=progress)
+    procedure = decode(PROCEDURES[run.procedure], run.parameters)
+    result: Shown = perform(procedure, session, load_bench(bench), None, True, progress)
+    if isinstance(result, Validation):
+        write_report(session)
+    return result
