@@ -7,6 +7,9 @@ import numpy as np
 from designs.colorimetry import DeltaE, Formula, delta_e, summarise
 from designs.spectra import Array
 
+_AT_A_TIME = 200_000
+"""CIEDE2000 holds some forty copies of what it is given."""
+
 
 @dataclass(frozen=True)
 class DeltaEInterval(DeltaE):
@@ -35,7 +38,9 @@ class ErrorDraws:
     @classmethod
     def between(cls, lab: Array, reference_lab: Array, formula: Formula) -> "ErrorDraws":
         """From CIELAB draws of shape (draws, patches, 3), the first of which is the one to report."""
-        errors = delta_e(lab, reference_lab, formula)
+        pieces = lab.size // _AT_A_TIME + 1
+        pairs = zip(*(np.array_split(each, pieces) for each in np.broadcast_arrays(lab, reference_lab)), strict=True)
+        errors = np.concatenate([delta_e(*pair, formula) for pair in pairs])
         return cls(formula, errors[0], errors[1:])
 
     @property

@@ -68,7 +68,7 @@ class Model:
 
         self._chart = fit.seen.chart[:, scored]
         self._bumps = fit.seen.chart_uncertainty * bumps(wavelength_nm, CHART_LENGTH_NM)
-        self._wander = self.normal(len(scored), self._bumps.shape[1])
+        self._wander = self.normal(len(scored), self._bumps.shape[1]).astype(np.float32)
         matching = observer(wavelength_nm, standard_observer)
         weights = matching * (light if curves.viewing is None else curves.viewing[None])
         weights = weights / weights[..., 1].sum(axis=1)[:, None, None]
@@ -97,7 +97,7 @@ class Model:
     def _chart_error(self, weights: Array) -> Array:
         """What the chart's departure from its reference adds to sums with these weights, of shape (N, K)."""
         slopes = (self._chart.T[:, None, :] * weights.T) @ self._bumps
-        return np.asarray((self._wander.swapaxes(0, 1) @ slopes.swapaxes(1, 2)).swapaxes(0, 1))
+        return np.asarray((self._wander.swapaxes(0, 1) @ slopes.swapaxes(1, 2).astype(np.float32)).swapaxes(0, 1))
 
     def _chart_error_in(self, slots: Sequence[str]) -> Array:
         return self._chart_error(self._seen.weights[:, self._columns(*slots)])
