@@ -1,3 +1,6 @@
+from .characterisation.result import Characterisation as Characterisation
+from .characterisation.resume import resume as resume
+from .characterisation.run import characterise as characterise
 from .comparison.compare import compare as compare
 from .comparison.result import Comparison as Comparison
 from .core import ColourProblem as ColourProblem
@@ -28,6 +31,7 @@ from .files.formats.inspection import Inspection as Inspection
 from .files.formats.inspection import inspect_spectra as inspect_spectra
 from .files.formats.load import load_spectra as load_spectra
 from .files.formats.write import write_spectra as write_spectra
+from .files.session.equipment import Equipment as Equipment
 from .filter_design.acceptance.lot import Lot as Lot
 from .filter_design.acceptance.lot import Piece as Piece
 from .filter_design.acceptance.lot import accept as accept
@@ -54,6 +58,7 @@ from .filter_design.prefilter import PrefilterDesign as PrefilterDesign
 from .filter_design.prefilter import PrefilterSweep as PrefilterSweep
 from .filter_design.prefilter import design_prefilter as design_prefilter
 from .filter_design.prefilter import sweep_prefilter as sweep_prefilter
+from .filter_design.resampling import resample_spectra as resample_spectra
 from .filter_design.selection.match import Match as Match
 from .filter_design.selection.match import match_filters as match_filters
 from .filter_design.selection.select import Selection as Selection
@@ -99,6 +104,8 @@ from .measurement.procedures.transmittance import measure_filter as measure_filt
 from .measurement.responses.table import Responses as Responses
 from .measurement.responses.table import load_responses as load_responses
 from .report.html import write_report as write_report
+from .results import SessionResults as SessionResults
+from .results import load_session as load_session
 from .runs import PlannedStep as PlannedStep
 from .runs import dry_run as dry_run
 from .runs import recompute as recompute

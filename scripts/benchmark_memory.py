@@ -1,9 +1,10 @@
-"""The peak memory of `calib chart` and `calib export image` on a 100-megapixel 16-bit RGB TIFF.
+"""The peak memory of `calib chart` and `calib export image` on a 100-megapixel 16-bit RGB TIFF, and of
+`calib validate` on a table of 5,000 patches.
 
     python scripts/benchmark_memory.py
 
 Each command runs in a process of its own. It needs Linux or macOS, and 2 GB of room for temporary files. Exits with
-status 1 if a command fails or takes more than 1.5 GB.
+status 1 if a command fails or takes more than 1.5 GB, or 1 GB to validate.
 """
 
 import argparse
@@ -18,9 +19,11 @@ import numpy as np
 import tifffile
 
 from calib.files.formats.load import load_spectra
+from calib.files.formats.write import write_spectra
 from designs.resampling import resample
+from designs.spectra import Spectra
 
-MOST_GB = 1.5
+MOST_GB, MOST_TO_VALIDATE_GB = 1.5, 1.0
 _BAND_ROWS = 50
 
 
@@ -51,6 +54,20 @@ def write_chart(path: Path, width: int, height: int, compression: str | None) ->
         rowsperstrip=_BAND_ROWS,
         compression=compression,
     )
+
+
+def write_table(folder: Path, patches: int = 5000) -> list[str | Path]:
+    """Mixtures of real reflectances and the Nikon D5100's responses to them. Returns the options that name them."""
+    nm, rng = np.arange(380.0, 781.0, 5), np.random.default_rng(0)
+    camera, light, real = (resample(load_spectra(name), nm) for name in ("nikon-5100", "D65", "rawtoaces-190"))
+    values = real.values @ rng.dirichlet(np.full(len(real), 0.02), patches).T
+    values[:, 0] = 0.9
+    chart = Spectra(nm, values, tuple(f"p{number}" for number in range(patches)), "reflectance", simulated=True)
+    responses = (values * light.values).T @ camera.values * rng.normal(1, 0.003, (patches, 3))
+    rows = [("patch", *camera.names), *((name, *row) for name, row in zip(chart.names, responses, strict=True))]
+    write_spectra(chart, folder / "chart.csv")
+    (folder / "table.csv").write_text("\n".join(",".join(map(str, row)) for row in rows), encoding="utf-8")
+    return ["--chart", folder / "chart.csv", "--responses", folder / "table.csv", "--session", folder / "session"]
 
 
 def peak_gb(*arguments: str | Path) -> tuple[float, float]:
@@ -88,7 +105,10 @@ def main() -> int:
             print(
                 f"calib {name:25} {gb:5.2f} GB, {gb / samples_gb:.1f} times the samples; {seconds:.0f} s of processor"
             )
-    return int(max(peaks) > MOST_GB)
+        given = ("--camera", "nikon-5100", "--light", "D65", "--formula", "2000")
+        gb, seconds = peak_gb("validate", *given, *write_table(Path(folder)))
+        print(f"calib {'validate, 5,000 patches':25} {gb:5.2f} GB; {seconds:.0f} s of processor")
+    return int(max(peaks) > MOST_GB or gb > MOST_TO_VALIDATE_GB)
 
 
 if __name__ == "__main__":
