@@ -125,7 +125,7 @@ def resample(
     if not inside.any() or (outside == "refuse" and not inside.all()):
         raise InputError(
             f"{spectra.label} covers {source_nm[0]:g}-{source_nm[-1]:g} nm, but the working grid is "
-            f"{wavelength_nm[0]:g}-{wavelength_nm[-1]:g} nm. Nothing is extrapolated: narrow --grid or give wider data."
+            f"{wavelength_nm[0]:g}-{wavelength_nm[-1]:g} nm. Nothing is extrapolated: narrow `grid=` or give more data."
         )
     covered_nm = wavelength_nm[inside]
     read = _apply(interpolation_matrix(source_nm, covered_nm), values)
@@ -141,7 +141,7 @@ def resample(
         row, column = np.argwhere(np.isnan(read))[0]
         raise InputError(
             f"{spectra.label}: {spectra.names[column]!r} has no value near {covered_nm[row]:g} nm, inside the working "
-            "grid. Fill the gap, narrow --grid, or pick other spectra with FILE#NAME."
+            "grid. Fill the gap, narrow `grid=`, or pick other spectra with FILE#NAME."
         )
     result = np.full((wavelength_nm.size, len(spectra)), np.nan if outside == "nan" else 0.0)
     result[inside] = read

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 _ROBUST = "Uncertainty"
 
-Camera = Annotated[str, Option(metavar="SPECTRA", help="The camera's sensitivities: a file or a built-in name.")]
+Camera = Annotated[
+    str, Option(metavar="SPECTRA", help="The camera's sensitivities: a file, a built-in name or a session.")
+]
 Reflectances = Annotated[str | None, Option(metavar="SPECTRA", help="The samples. Default: rawtoaces-190.")]
 Illuminants = Annotated[
     list[str] | None, Option(metavar="SPECTRA", help="Lights, each with its own correction. Repeatable. Default: D65.")
@@ -149,8 +151,11 @@ class ProblemFlags:
         str | None,
         Option(metavar="METHOD", help=f"From responses to XYZ: {CORRECTIONS}."),
     ] = None
-    formula: Formula = "1976"
-    observer: Observer = "1931"
+    formula: Annotated[str | None, Option(metavar="1976|2000", help="Colour-difference formula. Default: 1976.")] = None
+    observer: Annotated[
+        str | None,
+        Option(metavar="NAME", help="The CIE observer: 1931 (the default) or 2015 for 2°, 1964 or 2015-10 for 10°."),
+    ] = None
     grid: Grid = None
     seed: Seed = 0
     noise: Noise = None
@@ -174,7 +179,7 @@ class ProblemFlags:
             word
             for name, value in changed.items()
             for each in (value if isinstance(value, list) else [value])
-            for word in (f"--{name.replace('_', '-')}", f"{each:g}" if isinstance(each, float) else each)
+            for word in (f"--{name.replace('_', '-')}", f"{each:.15g}" if isinstance(each, float) else each)
         ]
 
 

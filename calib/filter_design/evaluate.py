@@ -1,22 +1,27 @@
 """How accurately a camera measures colour, bare or through filters."""
 
-import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Unpack, cast, get_args
 
 import numpy as np
 
-from calib.errors import CalibWarning, InputError
-from calib.files.data.builtin import DEFAULT_REFLECTANCES
+from calib.errors import InputError
 from calib.files.display import Plotted
-from calib.files.formats.design_file import SavedDesign, StoredCorrection
+from calib.files.formats.design_file import SavedDesign, StoredCorrection, own_sampling
+from calib.files.formats.design_file import budget_limits as budget_limits
 from calib.files.formats.load import SpectraLike
-from calib.filter_design.inputs import DEFAULT_LIGHT, MAX_CHANNELS, Inputs, Sources, gather, seeded
-from designs.colorimetry import DeltaE, Formula, as_formula, summarise
+from calib.files.sections import Block, Picture
+from calib.filter_design.cautions import require_fit, warn_of_camera
+from calib.filter_design.cautions import warn_if_overfitted as warn_if_overfitted
+from calib.filter_design.cautions import warn_if_unconverged as warn_if_unconverged
+from calib.filter_design.inputs import MAX_CHANNELS, Inputs, on_grid, seeded
+from calib.filter_design.problem import ProblemOptions, load_problem, takes_problem_options
+from calib.filter_design.summary import conditions, error_table, fields_of
+from designs.colorimetry import DeltaE, Formula, summarise
 from designs.colorimetry import observer as matching_functions
 from designs.corrections.fit import term_count
-from designs.corrections.ignorance import ignorance_samples
 from designs.merit.grades import ColourGrades, grade_colours
 from designs.merit.metamerism import MetamerismIndex, metamerism_index
 from designs.merit.noise import Electrons, Noise
@@ -24,11 +29,8 @@ from designs.merit.scene import SpectralScene
 from designs.merit.scoring import Score, score, split_folds
 from designs.merit.subspace import exposure_factor, inner_product_weights, vora_value
 from designs.noise.budget import ExposureBudget
-from designs.resampling import Grid
+from designs.problem import Ignorance
 from designs.spectra import Array, Spectra
-
-IGNORANCE = ("maximum-ignorance", "positive-ignorance")
-_FEW_SAMPLES_PER_TERM = 4
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -63,53 +65,94 @@ class Evaluation(Plotted):
     grades: ColourGrades | None = None
     smi: MetamerismIndex | None = None
 
+    def to_json(self) -> dict[str, Any]:
+        return fields_of(self, "design") | conditions(self.design)
 
+    def sections(self) -> Iterable[Block]:
+        problem, smi = self.design.problem(), self.smi
+        subject, noisy = "With the filter" if self.unfiltered else "No filter", problem.budget is not None
+        rows = {
+            subject: self.delta_e,
+            f"{subject}, cross-validated": self.cross_validated,
+            f"{subject}, noisy pixels": self.pixel_delta_e,
+        }
+        if self.unfiltered is not None:
+            rows["No filter" + ", noisy pixels" * noisy] = self.unfiltered
+        yield error_table(problem, rows)
+        training = problem.training.label if isinstance(problem.training, Spectra) else problem.training
+        yield f"Correction: {problem.correction}, fitted to {training or 'these same samples'}."
+        yield f"Vora value ν: {self.vora:.4f}. Exposure factor: {self.exposure_factor:.2f}."
+        yield smi and (
+            f"Sensitivity metamerism index (ISO 17321-1, {smi.light}): {smi.value:.1f} on {smi.samples}; "
+            f"{smi.colorchecker:.1f} on the ColorChecker's 18 colours."
+        )
+        yield self.grades and self.grades.sentence()
+        yield problem.budget and f"Exposure budget: {problem.budget.white_e:,.0f} electrons from the unfiltered white."
+        yield f"No filter is better{' at this light level' * noisy}: use the camera bare." * self.no_filter_is_better
+        yield Picture("The filter, the closest match to the observer, and the colour errors", self.plot)
+
+
+@takes_problem_options
 def evaluate(
     camera: SpectraLike,
     *,
     filter: SpectraLike | None = None,
-    reflectances: SpectraLike = DEFAULT_REFLECTANCES,
-    illuminants: Sources = DEFAULT_LIGHT,
-    target_light: SpectraLike | None = None,
-    correction: str = "linear",
     training: SpectraLike | None = None,
-    formula: str = "1976",
-    budget: ExposureBudget | None = None,
     cross_validate: int | None = None,
-    grid: Grid = None,
-    seed: int = 0,
-    observer: str = "1931",
+    **options: Unpack[ProblemOptions],
 ) -> Evaluation:
     """Predict a camera's colour error, with one correction for each light.
 
     Args:
+        camera: Its sensitivities, or the session that measured them.
         filter: One transmittance for each shot; every channel sees every shot.
-        target_light: Map colours to this one light, instead of to the light of each capture.
         training: Fit the corrections to these reflectances, or under `maximum-ignorance` or `positive-ignorance`.
-        budget: Allow for sensor noise at this exposure; see `load_budget`.
         cross_validate: The number of folds.
-        seed: For the folds and the noise.
-        observer: `1931`, `1964`, `2015` (2°) or `2015-10`.
     """
-    ignorant = isinstance(training, str) and training in IGNORANCE
-    if ignorant and (correction not in ("linear", "white-preserving") or budget is not None):
+    ignorant = isinstance(training, str) and training in get_args(Ignorance)
+    if ignorant and (options.get("correction") not in (None, "linear", "white-preserving") or "budget" in options):
         raise InputError(f"{training} has no real samples: it takes a linear or white-preserving fit, without noise.")
     if training is not None and cross_validate is not None:
-        raise InputError("--training already keeps the fitted samples apart; leave out --cross-validate.")
-    sources = {"camera": camera, "filter": filter, "reflectances": reflectances, "illuminants": illuminants}
-    inputs = gather(
-        {**sources, "target light": target_light, "training": None if ignorant else training}, grid, observer
-    )
-    filters, given = inputs.get("filter"), inputs.get("training")
-    fitted_to = None if given is None else given.values
+        raise InputError("`training=` already keeps the fitted samples apart; leave out `cross_validate=`.")
+    problem = load_problem(camera, others={"filter": filter, "training": None if ignorant else training}, **options)
     if ignorant:
-        fitted_to = ignorance_samples(inputs.wavelength_nm.size, positive=training == "positive-ignorance")
-    assessor = Assessor(inputs, correction, as_formula(formula), budget, seed, fitted_to)
-    assessor.require_fit(1 if filters is None else len(filters), cross_validate)
-    held_out = None
-    if cross_validate is not None:
-        held_out = assessor.cross_validate(cross_validate, lambda _: None if filters is None else filters.values)
-    return assessor.assess(filters, "given", {"training": str(training)} if ignorant else {}, held_out)
+        problem = replace(problem, training=cast(Ignorance, training))
+    given = problem.given.get("filter", ())
+    filters = on_grid("filter", given, problem.wavelength_nm) if given else None
+    if filters is not None and len(filters) * len(problem.sensor) > MAX_CHANNELS:
+        raise InputError(
+            f"{filters.label} holds {len(filters)} filters, each of which would be a shot. Pick those to use with "
+            "FILE#NAME,NAME, or search the catalogue with `calib select`."
+        )
+    require_fit(problem, 1 if filters is None else len(filters), cross_validate)
+    warn_of_camera(problem)
+    found = problem.score(filters)
+    curves = own_sampling(given, () if filters is None else filters.names)
+    design = SavedDesign.of(problem, filters, "given", score=found, source_curves=curves)
+    held_out = None if cross_validate is None else problem.cross_validate(cross_validate, lambda _: filters)
+    return evaluation_of(design, found, None if filters is None else problem.score(), held_out)
+
+
+def evaluation_of(
+    design: SavedDesign, found: Score, bare: Score | None, cross_validated: DeltaE | None = None
+) -> Evaluation:
+    """From the score of a design's filters, and that of the same device with none, if it is to be held against that."""
+    assert design.exposure_factor is not None  # `ColourProblem.score` refuses an opaque filter.
+    formula, channels = design.formula, np.hstack([design.sensor.values * c[:, None] for c in design.filters.values.T])
+    has_smi = design.mode == "camera" and design.lamp is None
+    return Evaluation(
+        design=design,
+        vora=design.vora,
+        delta_e=summarise(found.errors, formula),
+        exposure_factor=design.exposure_factor,
+        fitted=design.scored_on is None,
+        cross_validated=cross_validated,
+        pixel_delta_e=design.budget and summarise(found.pixel_errors, formula),
+        unfiltered=bare and summarise(bare.pixel_errors, formula),
+        no_filter_is_better=bare is not None and bool(bare.pixel_errors.mean() <= found.pixel_errors.mean() + 1e-9),
+        grades=grade_colours(found.lab, found.true_lab),
+        smi=metamerism_index(design.filters.wavelength_nm, channels) if has_smi else None,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -220,40 +263,8 @@ class Assessor:
         )
 
 
-def first_good_enough(errors: Sequence[float]) -> int:
-    """Of designs from the cheapest up, the first whose error no other cuts by more than a tenth."""
-    return next(index for index, error in enumerate(errors) if 0.9 * error <= min(errors))
-
-
-def budget_limits(budget: ExposureBudget | None) -> dict[str, float | None]:
-    if budget is None:
-        return {}
-    return {"budget_e": budget.white_e, "dark_noise_e": budget.dark_noise_e, "saturation_e": budget.saturation_e}
-
-
 def stored_corrections(found: Score, scene: SpectralScene) -> list[StoredCorrection]:
     return [
         StoredCorrection(light=name, method=fit.method, matrix=fit.matrix.tolist(), parameters=fit.parameters)
         for name, fit in zip(scene.names, found.corrections, strict=True)
     ]
-
-
-def warn_if_overfitted(samples: int, terms: int) -> None:
-    """`terms` is the number of free values for each of X, Y and Z."""
-    if samples < _FEW_SAMPLES_PER_TERM * terms:
-        warnings.warn(
-            f"About {3 * terms} values are fitted to only {samples} samples, so other colours will be further out than "
-            "this error says. Give more reflectances, or see by how much with --cross-validate 5.",
-            CalibWarning,
-            stacklevel=4,
-        )
-
-
-def warn_if_unconverged(converged: bool, remedy: str = "try another --seed, or fewer degrees of freedom") -> None:
-    if not converged:
-        warnings.warn(
-            "The search stopped short of an optimum. The errors reported are right for this design, but a better one "
-            f"may exist: {remedy}.",
-            CalibWarning,
-            stacklevel=4,
-        )

@@ -1,8 +1,10 @@
 """From the spectra that a user names to checked arrays on one working grid."""
 
+import os
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -32,8 +34,10 @@ _QUANTITIES: dict[str, Quantity] = {
     "target": "unknown",
     "channels": "unknown",
 }
-_UNSEEN_SHARE = 0.03
+MOST_SIGNAL_OUTSIDE = 0.03
+"""The share of a channel's signal that the grid may leave out in silence. The usual 400-700 nm leaves out less."""
 _SURELY_NOT_A_FRACTION = 2.0
+"""Fluorescence can take a reflectance above 1, but not a set's median peak above this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +86,15 @@ def load_roles(sources: Mapping[str, Sources | None]) -> dict[str, Sequence[Spec
         if not parts:
             raise InputError(f"No spectra were given as the {role}; give at least one file or built-in name.")
     return loaded
+
+
+def camera_source(camera: SpectraLike) -> SpectraLike:
+    """A session stands for the sensitivities that it measured. It withdraws their file when it cannot trust them."""
+    if not isinstance(camera, str | Path) or not os.path.isfile(Path(camera) / "session.db"):  # noqa: PTH113
+        return camera
+    if not (curves := Path(camera) / "sensitivity.csv").is_file():
+        raise InputError(f"The session {camera} has no {curves.name}. Run `calib measure sensitivity` first.")
+    return curves
 
 
 def common_grid(loaded: Mapping[str, Sequence[Spectra]], grid: Grid, largest_step_nm: float | None = None) -> Array:
@@ -191,7 +204,7 @@ def _warn_of_share_outside(what: str, source_nm: Array, curves: Array, wavelengt
     margin_nm = np.diff(wavelength_nm).min() / 2
     outside = (source_nm < wavelength_nm[0] - margin_nm) | (source_nm > wavelength_nm[-1] + margin_nm)
     share = float(np.max(areas[outside].sum(axis=0) / areas.sum(axis=0)))
-    if share > _UNSEEN_SHARE:
+    if share > MOST_SIGNAL_OUTSIDE:
         warnings.warn(
             f"Up to {share:.0%} of {what} lies outside the working grid, {wavelength_nm[0]:g}-{wavelength_nm[-1]:g} "
             "nm. The errors leave that part out, so real ones will be larger unless it is blocked.",

@@ -1,5 +1,6 @@
 """Figures of merit that need no samples."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,8 +8,9 @@ import numpy as np
 from calib.errors import InputError
 from calib.files.display import Shown
 from calib.files.formats.load import SpectraLike
-from calib.filter_design.inputs import Sources, gather
-from designs.colorimetry import Observer
+from calib.files.sections import Block, Table
+from calib.filter_design.inputs import Sources, camera_source, common_grid, load_roles, on_grid, warn_if_cut
+from designs.colorimetry import OBSERVERS, Observer, as_observer
 from designs.colorimetry import observer as matching_functions
 from designs.corrections.ignorance import VoraErrors, white_preserving_vora_errors
 from designs.merit.subspace import inner_product_weights, orthonormal_basis, q_factors, vora_value
@@ -24,6 +26,7 @@ class Merit(Shown):
         target_rank: The dimension of that span. ν cannot exceed the number of channels divided by this.
         q_factors: Neugebauer's, by channel: the share of its energy that lies in the target's span.
         white_preserving_errors: Finlayson and Drew's, when the target is the observer under one light.
+        title: What was held against what.
     """
 
     vora: float
@@ -32,6 +35,15 @@ class Merit(Shown):
     white_preserving_errors: VoraErrors | None
     simulated: bool
     observer: Observer = "1931"
+    title: str = ""
+
+    def sections(self) -> Iterable[Block]:
+        rows = [[f"Vora value ν, in {self.target_rank} dimensions", f"{self.vora:.4f}"]]
+        rows += [[f"q-factor of {name}", f"{value:.4f}"] for name, value in self.q_factors.items()]
+        if (errors := self.white_preserving_errors) is not None:
+            rows.append(["White-preserving Vora error, maximum ignorance", f"{errors.maximum_ignorance:.4g}"])
+            rows.append(["White-preserving Vora error, with positivity", f"{errors.positive_ignorance:.4g}"])
+        yield Table(self.title, ["Measure", "Value"], rows)
 
 
 def figures_of_merit(
@@ -50,14 +62,18 @@ def figures_of_merit(
         viewing: The lights under which the target is to be spanned, all at once. By default, equal energy.
         target: Curves to span in place of the colour-matching functions.
     """
-    inputs = gather({"channels": channels, "sensor": sensor, "viewing": viewing, "target": target}, grid, observer)
-    device, lights, wanted = (inputs.get(role) for role in ("sensor", "viewing", "target"))
-    names, weights = inputs["channels"].names, inner_product_weights(inputs.wavelength_nm)
-    curves = inputs["channels"].values * (1.0 if device is None else device.values)
+    eye = as_observer(observer)
+    given = load_roles({"channels": camera_source(channels), "sensor": sensor, "viewing": viewing, "target": target})
+    nm = common_grid(given, grid)
+    spectra = {role: on_grid(role, parts, nm) for role, parts in given.items()}
+    warn_if_cut(given.get("sensor", ()), nm, eye if target is None else None)
+    device, lights, wanted = (spectra.get(role) for role in ("sensor", "viewing", "target"))
+    names, weights = spectra["channels"].names, inner_product_weights(nm)
+    curves = spectra["channels"].values * (1.0 if device is None else device.values)
     if not curves.any(axis=0).all():
         dead = names[int(np.argmin(curves.any(axis=0)))]
         raise InputError(f"Channel {dead!r} is zero all over the working grid. Leave it out with FILE#NAME,NAME.")
-    span = matching_functions(inputs.wavelength_nm, inputs.observer) if wanted is None else wanted.values
+    span = matching_functions(nm, eye) if wanted is None else wanted.values
     if lights is not None:
         span = np.hstack([light[:, None] * span for light in lights.values.T])
     errors = None
@@ -69,6 +85,8 @@ def figures_of_merit(
         target_rank=orthonormal_basis(span).shape[1],
         q_factors=dict(zip(names, q_factors(curves, span).tolist(), strict=True)),
         white_preserving_errors=errors,
-        simulated=inputs.simulated,
-        observer=inputs.observer,
+        simulated=any(part.simulated for part in spectra.values()),
+        observer=eye,
+        title=f"{spectra['channels'].label} against {wanted.label if wanted else f'the {OBSERVERS[eye]} observer'} "
+        f"under {lights.label if lights else 'equal energy'}",
     )

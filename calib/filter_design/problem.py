@@ -10,7 +10,15 @@ import numpy as np
 from calib.errors import InputError
 from calib.files.data.builtin import DEFAULT_REFLECTANCES
 from calib.files.formats.load import SpectraLike
-from calib.filter_design.inputs import DEFAULT_LIGHT, Sources, common_grid, load_roles, on_grid, warn_if_cut
+from calib.filter_design.inputs import (
+    DEFAULT_LIGHT,
+    Sources,
+    camera_source,
+    common_grid,
+    load_roles,
+    on_grid,
+    warn_if_cut,
+)
 from designs.colorimetry import as_formula, as_observer
 from designs.corrections.table import look_up
 from designs.noise.budget import ExposureBudget
@@ -115,13 +123,14 @@ def load_problem(
     """A camera's problem or, with no camera, a scanner's, whose sensor is the product of its factors, or flat.
 
     Args:
+        camera: Its sensitivities, or the session that measured them.
         others: More spectra by role (`filter`, `catalogue`, `leds`, `training`), which have a say in the default grid.
             They are left at their own sampling, in the problem's `given`.
         largest_step_nm: Make the grid at least this fine.
         warn_of_sensor: Of its response outside the grid. False for a caller that has a more exact warning.
     """
     if camera is not None and sensor is not None:
-        raise InputError("Give --sensor for a scanner or --camera for a camera, not both.")
+        raise InputError("Give `sensor=` for a scanner or `camera=` for a camera, not both.")
     stated = _tidy(dict(options))
     chosen = _DEFAULTS | stated
     observer, formula = as_observer(chosen["observer"]), as_formula(chosen["formula"])
@@ -132,7 +141,7 @@ def load_problem(
         sources = {device: sensor, light: one_kind_of_light(stated)}  # type: ignore[arg-type]
     else:
         device, light = "camera", "illuminants"
-        sources = {device: camera, light: chosen[light], "target light": chosen["target_light"]}
+        sources = {device: camera_source(camera), light: chosen[light], "target light": chosen["target_light"]}
     given = load_roles({**sources, "reflectances": chosen["reflectances"], **(others or {})})
     nm = common_grid(given, chosen["grid"], largest_step_nm)
     spectra = {role: on_grid(role, parts, nm) for role, parts in given.items() if role not in (others or {})}
@@ -154,6 +163,6 @@ def load_problem(
     if (blind := (problem.bare.sum(axis=-1) <= 0).any(axis=0)).any():
         raise InputError(
             f"{problem.sensor.label}: {problem.sensor.names[np.argmax(blind)]!r} gives no response to white within "
-            f"{nm[0]:g}-{nm[-1]:g} nm. Leave it out with FILE#NAME,NAME, or check the light and the --grid."
+            f"{nm[0]:g}-{nm[-1]:g} nm. Leave it out with FILE#NAME,NAME, or check the light and the grid."
         )
     return problem

@@ -83,7 +83,7 @@ def _nonnegative_cone(optimal: Array) -> tuple[Array, Array]:
             return rows, found.x[:-1]
     raise InputError(
         f"No {count} independent mixtures of the optimal filters are nonnegative, so `rotated` has no solution here. "
-        "Use --method nonnegative, which always has one."
+        "The `nonnegative` method always has one."
     )
 
 

@@ -22,5 +22,5 @@ def transmittances(effective: Array, sensor: Array) -> Array:
     curves[usable] = np.maximum(effective[usable], 0.0) / sensor[usable, None]
     peaks = curves.max(axis=0)
     if not peaks.all():
-        raise InputError(f"The sensor is blind over all of filter {np.argmin(peaks) + 1}. Check --sensor and --grid.")
+        raise InputError(f"The sensor is blind over all of filter {np.argmin(peaks) + 1}. Check it and the grid.")
     return np.asarray(curves / peaks)

@@ -43,11 +43,11 @@ class SpectralScene:
         observer: Observer = "1931",
     ) -> Self:
         """Captured under each of `lights` (N, L), scaled to equal Y, and viewed under the same or under `target`."""
-        viewing = np.stack([xyz_weights(wavelength_nm, light, observer).T for light in lights.T])
+        viewed = lights.T if target is None else [target] * len(names)
+        viewing = np.stack([xyz_weights(wavelength_nm, light, observer).T for light in viewed])
         power = lights.T * band_widths(wavelength_nm)
-        lighting = power / (power @ matching_functions(wavelength_nm, observer)[:, 1:2])
-        if target is not None:
-            viewing = np.repeat(xyz_weights(wavelength_nm, target, observer).T[None], len(names), axis=0)
+        luminance = power @ matching_functions(wavelength_nm, observer)[:, 1:2]
+        lighting = power / np.where(luminance > 0, luminance, 1.0)
         return cls(reflectances, lighting, viewing, names, observer)
 
     @classmethod

@@ -111,7 +111,7 @@ def white_responses(channels: Array, light: str) -> Array:
     if dead.any():
         raise InputError(
             f"Channel {np.argmax(dead) + 1} of {white.size} gives no response to white under {light}, within the "
-            "working grid. Leave it out with FILE#NAME,NAME, or check the filter and the --grid."
+            "working grid. Leave it out with FILE#NAME,NAME, or check the filter and the grid."
         )
     return np.asarray(white)
 

@@ -48,5 +48,5 @@ def exposure_factor(wavelength_nm: Array, transmittances: Array) -> float:
     """The reciprocal of the mean transmittance (Finlayson and Zhu 2021, section IV-E), averaged over filters (N, P)."""
     means = np.average(transmittances, axis=0, weights=band_widths(wavelength_nm))
     if not np.all(means > 0):
-        raise InputError("A filter passes no light within the working grid. Check its values and the --grid.")
+        raise InputError("A filter passes no light within the working grid. Check its values and the grid.")
     return float(np.mean(1 / means))

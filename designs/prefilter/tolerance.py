@@ -75,7 +75,7 @@ def delta_e_limit(designed: float, given: float | None) -> float:
     if not designed * (1 + 1e-6) < limit < np.inf:
         raise InputError(
             f"The design itself has a mean ΔE of {designed:.3f}, so a limit of {limit:g} leaves no room. "
-            "Raise --max-delta-e, or design a more accurate filter."
+            "Raise `max_delta_e=`, or design a more accurate filter."
         )
     return limit
 
@@ -94,7 +94,7 @@ def find_limits(
     Unless it is given, the limit on ΔE is raised as far as it takes for the other two to be ones that a shop can hold.
     """
     if not (process.shift_nm > 0 and process.ripple > 0):
-        raise InputError("A tolerance sheet needs a --shift-nm and a --ripple above zero: no process is perfect.")
+        raise InputError("A tolerance sheet needs `shift_nm=` and `ripple=` above zero: no process is perfect.")
     limit = delta_e_limit(errors.designed, max_delta_e)
     shifts_nm, ripples = _draw(errors, process, _EDGE_PAIRS, rng)
     unit_shift_nm, unit_band = _SHIFT_SIGMAS * process.shift_nm, _BAND_SIGMAS * process.ripple

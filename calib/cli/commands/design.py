@@ -9,9 +9,9 @@ from typer import Option
 from calib.cli import design_options as shared
 from calib.cli.option_groups import with_groups
 from calib.cli.options import Json, Overwrite, Plot, Save
-from calib.cli.output import progress_bars
-from calib.cli.printing.designs import show_channels, show_prefilter, show_set, show_sweep
+from calib.cli.output import progress_bars, show
 from calib.errors import InputError
+from calib.files.shell import command_line
 
 _SNR = "10 log(κ/σ²): the signal power of all channels over the noise variance of one."
 
@@ -30,8 +30,6 @@ def prefilter(
     *,
     camera: shared.Camera,
     method: shared.PrefilterMethod = "perceptual",
-    illuminants: shared.Illuminants = None,
-    target_light: shared.TargetLight = None,
     basis: shared.Basis = None,
     min_transmittance: Annotated[float, Option(metavar="FRACTION", help="The least transmittance anywhere.")] = 0.001,
     start: Annotated[
@@ -42,23 +40,19 @@ def prefilter(
     camera_uncertainty: shared.CameraUncertainty = None,
     shift_nm: shared.ShiftNm = None,
     ripple: shared.Ripple = None,
-    light_level: shared.LightLevel,
-    correction: shared.Correction = "linear",
     cross_validate: shared.CrossValidate = None,
-    scoring: shared.Scoring,
+    problem: shared.ProblemFlags,
     files: shared.Files,
     as_json: Json = False,
 ) -> None:
     """Design one filter that makes a camera more colorimetric."""
-    from calib.filter_design.prefilter import design_prefilter
+    from calib.filter_design.prefilter import STURDY_BASIS, STURDY_FLOOR, design_prefilter
 
     outputs = files.reserve()
     with progress_bars() as progress:
         result = design_prefilter(
             camera,
             method=method,
-            illuminants=shared.lights_or_default(illuminants),
-            target_light=target_light,
             basis=basis,
             min_transmittance=min_transmittance,
             start=start,
@@ -66,14 +60,18 @@ def prefilter(
             camera_uncertainty=camera_uncertainty,
             shift_nm=shift_nm,
             ripple=ripple,
-            budget=light_level.budget(),
-            correction=correction,
             cross_validate=cross_validate,
-            **scoring.keywords,
+            **problem.keywords,
             progress=progress,
         )
     outputs.write(result.design.filters, result.design, result)
-    show_prefilter(result, as_json=as_json)
+    smooth, floor = (
+        basis if basis and basis.startswith("cosine") else STURDY_BASIS,
+        max(min_transmittance, STURDY_FLOOR),
+    )
+    sturdier = ["--robust", "--basis", smooth, "--min-transmittance", f"{floor:g}"]
+    again = command_line("calib", "design", "prefilter", "--camera", camera, *problem.words, *sturdier)
+    show(result, f"For that, run:\n  {again}" * result.fragile, as_json=as_json)
 
 
 @with_groups
@@ -82,11 +80,9 @@ def sweep(
     camera: shared.Camera,
     floors: Annotated[str, Option(metavar="T,T", help="The least transmittances to try.")] = "0.8,0.6,0.4,0.2,0.1,0.05",
     method: shared.PrefilterMethod = "perceptual",
-    illuminants: shared.Illuminants = None,
     basis: shared.Basis = None,
     robust: shared.Robust = False,
-    light_level: shared.LightLevel,
-    scoring: shared.Scoring,
+    problem: shared.ProblemFlags,
     files: shared.Files,
     as_json: Json = False,
 ) -> None:
@@ -99,15 +95,13 @@ def sweep(
             camera,
             floors=shared.numbers(floors, "--floors"),
             method=method,
-            illuminants=shared.lights_or_default(illuminants),
             basis=basis,
             robust=robust,
-            budget=light_level.budget(),
-            **scoring.keywords,
+            **problem.keywords,
             progress=progress,
         )
     outputs.write(result.filters, result.designs[result.floors.index(result.worthwhile)].design, result)
-    show_sweep(result, as_json=as_json)
+    show(result, as_json=as_json)
 
 
 @with_groups
@@ -128,15 +122,9 @@ def filter_set(
     trim: Annotated[bool, Option("--trim", help="Then reshape the filters smoothly for less ΔE.")] = False,
     snr_db: Annotated[float | None, Option(metavar="DB", help=f"{_SNR} Default: no noise.")] = None,
     sensor: shared.Sensor = None,
-    viewing: shared.Viewing = None,
     weights: shared.Weights = None,
-    light_level: shared.LightLevel,
-    correction: Annotated[
-        str | None,
-        Option(metavar="METHOD", help=f"{shared.CORRECTIONS}. Default: lmmse for the methods in noise, else linear."),
-    ] = None,
     cross_validate: shared.CrossValidate = None,
-    scoring: shared.Scoring,
+    problem: shared.ProblemFlags,
     out: Annotated[
         Path | None,
         Option(metavar="FILE.csv", help="Write the filters: times the sensor for optimal, rotated and nonnegative."),
@@ -149,7 +137,10 @@ def filter_set(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Design a set of filters for a scanner or a monochrome camera, one per channel."""
+    """Design a set of filters for a scanner or a monochrome camera, one per channel.
+
+    The default correction is lmmse for optimal, rotated and nonnegative, and linear for the other methods.
+    """
     from calib.filter_design.filter_set import design_set
 
     if method == "optimal" and (save or transmittances):
@@ -158,7 +149,6 @@ def filter_set(
             "--out, or use --method nonnegative."
         )
     outputs = shared.Outputs(out, save, plot, overwrite, transmittances)
-    samples, lights = shared.samples_or_default(scoring.reflectances), shared.lights_or_default(viewing)
     with progress_bars() as progress:
         result = design_set(
             channels,
@@ -167,16 +157,13 @@ def filter_set(
             trim=trim,
             snr_db=snr_db,
             sensor=sensor or None,
-            viewing=lights,
             weights=None if weights is None else shared.numbers(weights, "--weights"),
-            budget=light_level.budget(),
-            correction=correction,
             cross_validate=cross_validate,
-            **scoring.keywords,
+            **problem.keywords,
             progress=progress,
         )
     outputs.write(result.filters, result.design, result)
-    show_set(result, method, samples, lights, snr_db, as_json=as_json)
+    show(result, as_json=as_json)
 
 
 @with_groups
@@ -185,9 +172,8 @@ def channels(
     snr_db: Annotated[float, Option(metavar="DB", help=_SNR)],
     max_channels: Annotated[int, Option(metavar="P", help="The most channels to try.")] = 7,
     sensor: shared.Sensor = None,
-    viewing: shared.Viewing = None,
     weights: shared.Weights = None,
-    scoring: shared.Scoring,
+    problem: shared.ProblemFlags,
     files: shared.Files,
     as_json: Json = False,
 ) -> None:
@@ -195,17 +181,15 @@ def channels(
     from calib.filter_design.filter_set import compare_channels
 
     outputs = files.reserve()
-    samples, lights = shared.samples_or_default(scoring.reflectances), shared.lights_or_default(viewing)
     with progress_bars() as progress:
         result = compare_channels(
             snr_db,
             max_channels=max_channels,
             sensor=sensor or None,
-            viewing=lights,
             weights=None if weights is None else shared.numbers(weights, "--weights"),
-            **scoring.keywords,
+            **problem.keywords,
             progress=progress,
         )
     chosen = result.nonnegative[result.channels.index(result.worthwhile)]
     outputs.write(chosen.filters, chosen.design, result)
-    show_channels(result, samples, lights, as_json=as_json)
+    show(result, as_json=as_json)

@@ -8,7 +8,7 @@ from typer import Option
 from calib.cli import design_options as shared
 from calib.cli.option_groups import with_groups
 from calib.cli.options import Grid, Json, Observer, Overwrite, Plot, Save
-from calib.cli.printing.designs import show_evaluation, show_merit
+from calib.cli.output import show
 
 
 def register(app: typer.Typer) -> None:
@@ -24,16 +24,12 @@ def evaluate(
         str | None,
         Option(metavar="SPECTRA", help="A filter in front of the camera; with several, a shot through each."),
     ] = None,
-    illuminants: shared.Illuminants = None,
-    target_light: shared.TargetLight = None,
-    correction: shared.Correction = "linear",
     training: Annotated[
         str | None,
         Option(metavar="SPECTRA", help="Fit to other reflectances, or under maximum-ignorance or positive-ignorance."),
     ] = None,
     cross_validate: shared.CrossValidate = None,
-    light_level: shared.LightLevel,
-    scoring: shared.Scoring,
+    problem: shared.ProblemFlags,
     save: Save = None,
     plot: Plot = None,
     overwrite: Overwrite = False,
@@ -43,19 +39,9 @@ def evaluate(
     from calib.filter_design.evaluate import evaluate
 
     outputs = shared.Outputs(None, save, plot, overwrite)
-    result = evaluate(
-        camera,
-        filter=filter,
-        illuminants=shared.lights_or_default(illuminants),
-        target_light=target_light,
-        correction=correction,
-        training=training,
-        budget=light_level.budget(),
-        cross_validate=cross_validate,
-        **scoring.keywords,
-    )
+    result = evaluate(camera, filter=filter, training=training, cross_validate=cross_validate, **problem.keywords)
     outputs.write(result.design.filters, result.design, result)
-    show_evaluation(result, as_json=as_json)
+    show(result, as_json=as_json)
 
 
 def merit(
@@ -75,11 +61,8 @@ def merit(
 ) -> None:
     """Rate a set of channels without samples: ν, q-factors and white-preserving Vora errors."""
     from calib.filter_design.merit import figures_of_merit
-    from designs.colorimetry import OBSERVERS
 
     result = figures_of_merit(
         channels, sensor=sensor or None, viewing=viewing or None, target=target, grid=grid, observer=observer
     )
-    lights = ", ".join(viewing or ["equal energy"])
-    spanned = target or f"the {OBSERVERS[result.observer]} observer"
-    show_merit(result, f"{channels} against {spanned} under {lights}", as_json=as_json)
+    show(result, as_json=as_json)

@@ -10,6 +10,7 @@ import numpy as np
 
 from calib.errors import InputError
 from calib.files.data.builtin import builtin_spectra
+from calib.files.data.temperatures import temperature_light
 from calib.files.formats.conventions import to_conventions
 from calib.files.formats.curves import Curve
 from calib.files.formats.detect import distinctly_named, read_file
@@ -83,6 +84,8 @@ def read_source(given: SpectraLike, wanted: Quantity, *, everything: bool = Fals
         if is_folder:
             source.warn(f"the built-in spectra are used, not the folder of that name, which is ./{source.path}.")
         return _builtin(builtin, source)
+    if not exists and (light := temperature_light(source.path)) is not None:
+        return _builtin(light, source)
     if not exists:
         raise InputError(f"{source}: no such file or built-in name. `calib data` lists the names.")
     if is_folder:

@@ -14,8 +14,9 @@ from calib.files.data.builtin import DEFAULT_REFLECTANCES
 from calib.files.display import Plotted, Shown
 from calib.files.formats.design_file import SavedDesign
 from calib.files.formats.load import SpectraLike, load_each, load_spectra
+from calib.filter_design.cautions import first_good_enough
 from calib.filter_design.coating.design import design_coating
-from calib.filter_design.evaluate import Evaluation, evaluate, first_good_enough
+from calib.filter_design.evaluate import Evaluation, evaluate
 from calib.filter_design.inputs import DEFAULT_LIGHT, Sources
 from calib.filter_design.lighting.design import USUAL_BUDGET, USUAL_DRIVE_ERROR, design_light
 from calib.filter_design.lighting.leds import load_leds, typical_leds

@@ -1,70 +1,39 @@
-"""The camera, LEDs, samples and target light that a mix is designed for."""
+"""The LEDs that a mix can be made of, and what their light beyond the grid may cost."""
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
 from calib.errors import CalibWarning, InputError
-from calib.files.formats.load import SpectraLike, load_spectra
 from calib.files.lamp_mix import LampMix
-from calib.filter_design.inputs import Inputs, Sources, gather
-from calib.filter_design.lighting.leds import load_leds, require_lit, require_visible, scale_problem, shining
+from calib.filter_design.inputs import MOST_SIGNAL_OUTSIDE, on_grid
+from calib.filter_design.lighting.leds import require_lit, require_visible, scale_problem, shining
 from calib.filter_design.selection.catalogue import join_catalogues
 from calib.filter_design.selection.cautions import signal_outside
-from designs.resampling import Grid, resample, working_grid
+from designs.problem import ColourProblem
+from designs.resampling import resample
 from designs.spectra import Spectra
 
-_OUTSIDE = 0.03
 
-
-@dataclass(frozen=True, eq=False)
-class LampInputs:
-    """The inputs on the working grid, and the camera and LEDs at their own sampling.
-
-    Attributes:
-        names: Of all the LEDs, those that were left off included.
-    """
-
-    inputs: Inputs
-    camera: Spectra
-    leds: Sequence[Spectra]
-    names: tuple[str, ...]
-    common_scale: bool
-
-    @classmethod
-    def load(
-        cls,
-        camera: SpectraLike,
-        leds: Sources,
-        target: SpectraLike,
-        reflectances: SpectraLike,
-        grid: Grid,
-        observer: str,
-    ) -> Self:
-        device, parts = load_spectra(camera, quantity="sensitivity"), load_leds(leds)
-        light, samples = load_spectra(target, quantity="power"), load_spectra(reflectances, quantity="reflectance")
-        names = [name for part in parts for name in part.names]
-        if twice := [name for name in names if names.count(name) > 1]:
-            raise InputError(f"Two LEDs are named {twice[0]!r}. Give each channel of the lamp a name of its own.")
-        wavelength_nm = working_grid([device, light, samples, *parts], grid)
-        lit = shining(parts, wavelength_nm)
-        inputs = gather(
-            {"camera": device, "illuminants": lit, "reflectances": samples, "target light": light}, grid, observer
+def usable_leds(problem: ColourProblem) -> tuple[Spectra, bool]:
+    """The problem's LEDs that give light, on its grid, and whether their spectra seem to share a scale."""
+    names = [name for part in problem.given["leds"] for name in part.names]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"Two LEDs are named {twice[0]!r}. Give each channel of the lamp a name of its own.")
+    lit = shining(problem.given["leds"], problem.wavelength_nm)
+    leds = on_grid("leds", lit, problem.wavelength_nm)
+    require_lit(problem.sensor, leds)
+    require_visible(leds, problem.observer)
+    if doubt := scale_problem(lit):
+        warnings.warn(
+            f"The spectra of {leds.label} have no common scale: {doubt}. The light and its errors are right, but the "
+            "levels multiply these spectra and are not your lamp's. Measure every channel at full drive with one "
+            "instrument in one place, and design again before setting them.",
+            CalibWarning,
+            stacklevel=4,
         )
-        require_lit(inputs["camera"], inputs["illuminants"])
-        require_visible(inputs["illuminants"], inputs.observer)
-        if problem := scale_problem(lit):
-            warnings.warn(
-                f"The spectra of {inputs['illuminants'].label} have no common scale: {problem}. The light and its "
-                "errors are right, but the levels multiply these spectra and are not your lamp's. Measure every "
-                "channel at full drive with one instrument in one place, and design again before setting them.",
-                CalibWarning,
-                stacklevel=3,
-            )
-        return cls(inputs, device, lit, tuple(names), problem is None)
+    return leds, doubt is None
 
 
 def warn_of_light_outside(camera: Spectra, leds: Sequence[Spectra], mix: LampMix) -> float:
@@ -77,7 +46,7 @@ def warn_of_light_outside(camera: Spectra, leds: Sequence[Spectra], mix: LampMix
     lights = np.nan_to_num(whole.pick(list(mix.channels)).values) @ np.array(mix.drives).T
     shots = Spectra(own_nm, lights, mix.shot_names)
     share = signal_outside(resample(camera, own_nm, outside="hold", allow_gaps=True), [shots], grid)
-    if share > _OUTSIDE:
+    if share > MOST_SIGNAL_OUTSIDE:
         warnings.warn(
             f"Up to {share:.0%} of a channel's signal may come from these LEDs' light outside the working grid, "
             f"{grid[0]:g}-{grid[-1]:g} nm. The errors leave that light out, so real ones may be larger. Give data "

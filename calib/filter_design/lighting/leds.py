@@ -15,10 +15,13 @@ from designs.spectra import Array, Spectra
 
 _DARK_END = 0.02
 """A spectrum that has fallen to this share of its peak where its data ends is taken to be dark beyond."""
-_SAME_SCALE = 0.002
-_WIDEST_RATIO = 1000.0
-_LEAST_INSIDE = 0.1
-_UNLIT = 0.05
+_MOST_NORMALISED_SPREAD = 0.002
+"""Real LEDs' peaks or areas never all agree this closely, unless someone has normalised them."""
+_WIDEST_POWER_RATIO = 1000.0
+"""The channels of one lamp differ in power by less than this; a change of unit does not."""
+_LEAST_SHARE_INSIDE = 0.1
+"""With less than this share of its light inside the grid, an LED would act mostly where nothing is predicted."""
+_LEAST_REACH = 0.05
 """A channel is unlit if no LED reaches it with this share of its peak sensitivity, averaged over the LED's light."""
 
 
@@ -77,13 +80,13 @@ def shining(parts: Sequence[Spectra], wavelength_nm: Array | None = None) -> lis
         lit = _areas(part) > 0.5 * band_widths(own_nm) @ np.abs(values)
         if wavelength_nm is not None:
             inside = (own_nm >= wavelength_nm[0]) & (own_nm <= wavelength_nm[-1])
-            lit &= (band_widths(own_nm) * inside) @ values >= _LEAST_INSIDE * _areas(part)
+            lit &= (band_widths(own_nm) * inside) @ values >= _LEAST_SHARE_INSIDE * _areas(part)
         names = [name for name, on in zip(part.names, lit, strict=True) if on]
         dropped += [name for name in part.names if name not in names]
         kept += [part.pick(names)] if names else []
     where = "" if wavelength_nm is None else f" within {wavelength_nm[0]:g}-{wavelength_nm[-1]:g} nm"
     if not kept:
-        raise InputError(f"{parts[0].label}: no LED gives light{where}. Check the spectra and the --grid.")
+        raise InputError(f"{parts[0].label}: no LED gives light{where}. Check the spectra and the grid.")
     if dropped:
         warnings.warn(f"Left off, for giving next to no light{where}: {_listed(dropped)}.", CalibWarning, stacklevel=2)
     return kept
@@ -94,16 +97,16 @@ def scale_problem(parts: Sequence[Spectra]) -> str | None:
     names = [name for part in parts for name in part.names]
     peaks = np.concatenate([np.nanmax(part.values, axis=0) for part in parts])
     areas = np.concatenate([_areas(part) for part in parts])
-    if areas.max() > _WIDEST_RATIO * areas.min():
+    if areas.max() > _WIDEST_POWER_RATIO * areas.min():
         return (
             f"{names[int(np.argmax(areas))]} is {areas.max() / areas.min():.2g} times as strong as "
             f"{names[int(np.argmin(areas))]}, so they are in different units, or the weaker one is dead"
         )
     if len(names) < 2:
         return None
-    if np.ptp(peaks) <= _SAME_SCALE * peaks.max():
+    if np.ptp(peaks) <= _MOST_NORMALISED_SPREAD * peaks.max():
         return f"every spectrum has been scaled to a peak of {peaks.max():.3g}"
-    if np.ptp(areas) <= _SAME_SCALE * areas.max():
+    if np.ptp(areas) <= _MOST_NORMALISED_SPREAD * areas.max():
         return "every spectrum has been scaled to the same area"
     for peak in (1, 100):
         if scaled := [name for name, value in zip(names, peaks, strict=True) if abs(value - peak) < 1e-6 * peak][1:]:
@@ -119,7 +122,7 @@ def reach(device: Spectra, leds: Spectra) -> Array:
 
 def _first_unlit(device: Spectra, leds: Spectra) -> tuple[str, float] | None:
     """The name and peak wavelength of a channel that sees next to nothing under any LED."""
-    unlit = np.nan_to_num(reach(device, leds)).max(axis=0) < _UNLIT
+    unlit = np.nan_to_num(reach(device, leds)).max(axis=0) < _LEAST_REACH
     channel = int(np.argmax(unlit))
     return (device.names[channel], device.wavelength_nm[np.argmax(device.values[:, channel])]) if unlit.any() else None
 
@@ -129,8 +132,8 @@ def require_lit(device: Spectra, leds: Spectra) -> None:
     if unlit := _first_unlit(device, leds):
         raise InputError(
             f"The LEDs of {leds.label} leave channel {unlit[0]!r} of {device.label} unlit: none reaches it with "
-            f"{_UNLIT:.0%} of its peak sensitivity. Add an LED near {unlit[1]:g} nm, or leave the channel out with "
-            "FILE#NAME,NAME."
+            f"{_LEAST_REACH:.0%} of its peak sensitivity. Add an LED near {unlit[1]:g} nm, or leave the channel out "
+            "with FILE#NAME,NAME."
         )
 
 

@@ -107,6 +107,7 @@ def test_each_method_is_best_by_its_own_measure(camera, smooth):
 
 
 @pytest.mark.parametrize("method", ["luther", "vora", "data", "perceptual"])
+@pytest.mark.filterwarnings("ignore:.*copies of each other")
 def test_a_repeated_channel_and_a_blind_band_get_a_sound_filter(camera, method):
     values = camera.values * (NM != 660)[:, None]
     plain, repeated = (

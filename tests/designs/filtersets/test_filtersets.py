@@ -95,7 +95,7 @@ def test_rotation_finds_a_unitary_mixture_when_one_is_nonnegative(rng):
 
 def test_rotation_says_when_no_mixture_is_nonnegative(rng):
     waves = np.column_stack([np.cos(NM / 20), np.sin(NM / 20)])
-    with pytest.raises(InputError, match="--method nonnegative"):
+    with pytest.raises(InputError, match="`nonnegative` method"):
         rotated_filters(Estimation(np.eye(NM.size), waves, 0), waves, rng)
 
 

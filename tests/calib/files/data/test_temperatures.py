@@ -28,3 +28,12 @@ def test_other_names_and_impossible_temperatures():
         temperature_light("D32")
     with pytest.raises(InputError, match="from 1000"):
         temperature_light("0K")
+
+
+def test_a_temperature_works_wherever_a_light_does_but_hides_no_folder(cli, tmp_path, monkeypatch):
+    found = cli("evaluate", "--camera", "nikon-5100", "--illuminants", "3200K", "--target-light", "D45", "--json").json
+    assert (found["lights"], found["target_light"]) == (["3200K"], "D45")
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "D90").mkdir()
+    (tmp_path / "D90" / "red.csv").write_text("wavelength,R\n400,0.1\n500,0.2\n600,0.9\n700,0.1\n", encoding="utf-8")
+    assert load_spectra("D90").names == ("red",)

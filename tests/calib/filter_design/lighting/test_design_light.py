@@ -67,7 +67,7 @@ def test_the_command_writes_a_design_that_evaluate_and_export_take(cli, leds, le
 
 
 def test_two_shots_without_noise_are_called_fragile(leds):
-    with pytest.warns(CalibWarning, match="fragile.*--drive-error 0.01"):
+    with pytest.warns(CalibWarning, match="fragile.*drive_error=0.01"):
         ideal = design_light("nikon-5100", leds.pick(leds.names[:6]), shots=2, noise_free=True, grid="400:700:10")
     usual = design_light("nikon-5100", leds.pick(leds.names[:6]), shots=2, grid="400:700:10")
     assert ideal.delta_e.mean < usual.delta_e.mean
@@ -115,11 +115,11 @@ def test_data_sheets_that_end_where_the_light_has_faded_are_joined(leds):
     [
         ("nikon-5100", ["L6"], {}, "unlit.*Add an LED near"),
         ("nikon-5100#G", ["L4", "L5", "L6"], {"shots": 3}, "blue part of the spectrum unlit"),
-        ("nikon-5100#G", None, {}, "--shots 3"),
+        ("nikon-5100#G", None, {}, "shots=3"),
         ("nikon-5100", ["L1", "L4"], {"shots": 3}, "cannot make 3 different lights"),
-        ("nikon-5100", None, {"shots": 0}, "--shots must be"),
+        ("nikon-5100", None, {"shots": 0}, "`shots=` must be"),
         ("nikon-5100", None, {"drive_error": 1.0}, "1% is 0.01"),
-        ("nikon-5100", None, {"noise_free": True, "drive_error": 0.01}, "--noise-free leaves out"),
+        ("nikon-5100", None, {"noise_free": True, "drive_error": 0.01}, "`noise_free=` leaves out"),
         ("nikon-5100", None, {"reflectances": "colorchecker#red,blue"}, "too few reflectances"),
     ],
 )
