@@ -101,7 +101,7 @@ def _hot_pixels_e_per_s(physics: Physics) -> Array | float:
     if not physics.hot_pixels:
         return 0.0
     rng = physics.rng_for("hot pixels")
-    fill_s = np.exp(rng.uniform(*np.log(_HOT_FILL_S), size=physics.frame_shape))
+    fill_s = np.exp(rng.uniform(math.log(_HOT_FILL_S[0]), math.log(_HOT_FILL_S[1]), size=physics.frame_shape))
     return np.where(rng.uniform(size=fill_s.shape) < physics.hot_pixels, physics.full_well_e / fill_s, 0.0)
 
 

@@ -51,9 +51,9 @@ class View:
         is_posed = physics.shot_shift_px or physics.shot_scale or physics.shot_defocus_px
         if target == "object" or (target == "chart" and is_posed):
             bands = [self.band(rates[..., channel], target, pose) for channel in range(self._channels)]
-            image = np.take_along_axis(np.array(bands), self._channel[None], axis=0)[0]
+            image = np.asarray(np.take_along_axis(np.array(bands), self._channel[None], axis=0)[0])
         else:
-            image = rates.take(self._chart_index if target == "chart" else self._plain_index)
+            image = np.asarray(rates.take(self._chart_index if target == "chart" else self._plain_index))
         if target not in LIT:
             return image
         if physics.uneven_light or physics.card_tilt:

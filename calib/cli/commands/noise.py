@@ -7,7 +7,7 @@ from typer import Argument, Option, Typer
 
 from calib.cli.commands.chart import Mosaic
 from calib.cli.options import Json, Overwrite, Plot
-from calib.cli.output import print_json, print_table, progress_bars
+from calib.cli.output import progress_bars, show
 
 if TYPE_CHECKING:
     from calib.measurement.noise.result import NoiseResult
@@ -51,16 +51,8 @@ def noise(
         )
     if plot is not None:
         result.plot(plot, overwrite=overwrite)
-    if json:
-        print_json(result.to_json())
-    else:
-        print_noise(result)
+    show(result, as_json=json)
 
 
 def print_noise(result: "NoiseResult") -> None:
-    from calib.measurement.noise.table import datasheet_remarks, datasheet_rows
-
-    title = f"Photon transfer from {result.frames} {'SIMULATED ' * result.simulated}frames"
-    print_table(title, ["Channel", *(channel.name for channel in result.channels)], datasheet_rows(result))
-    for remark in datasheet_remarks(result):
-        print(remark)
+    show(result, as_json=False)

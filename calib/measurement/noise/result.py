@@ -8,7 +8,9 @@ from pydantic import TypeAdapter, ValidationError
 
 from calib.errors import InputError
 from calib.files.display import Plotted
+from calib.files.sections import Block, Picture, Table
 from calib.files.session.codec import encode
+from calib.measurement.noise.table import datasheet_remarks, datasheet_rows
 from designs.noise.datasheet import ChannelNoise
 
 
@@ -21,6 +23,14 @@ class NoiseResult(Plotted):
     channels: tuple[ChannelNoise, ...]
     frames: int
     simulated: bool
+
+    def sections(self) -> list[Block]:
+        columns = ["Channel", *(channel.name for channel in self.channels)]
+        return [
+            Table(f"Photon transfer from {self.frames} frames", columns, datasheet_rows(self.channels)),
+            *datasheet_remarks(self.channels),
+            Picture("The EMVA 1288 plots of each channel, such as variance against signal", self.plot),
+        ]
 
     def to_json(self) -> dict[str, Any]:
         return {"channels": encode(self.channels), "frames": self.frames, "simulated": self.simulated}

@@ -1,6 +1,7 @@
-"""A noise datasheet as text, for the terminal and the report."""
+"""A noise datasheet as text."""
 
-from calib.measurement.noise.result import NoiseResult
+from collections.abc import Sequence
+
 from designs.noise.datasheet import ChannelNoise
 
 _ROWS = (
@@ -40,18 +41,17 @@ _LIMITS = {
 }
 
 
-def datasheet_rows(result: NoiseResult) -> list[list[str]]:
+def datasheet_rows(channels: Sequence[ChannelNoise]) -> list[list[str]]:
     """A label, then a cell for each channel. An indented label is a detail of the row above."""
-    rows = [[label, *(_cell(channel, key, form) for channel in result.channels)] for label, key, form in _ROWS]
+    rows = [[label, *(_cell(channel, key, form) for channel in channels)] for label, key, form in _ROWS]
     return [row for row in rows if not row[0].startswith(" ") or set(row[1:]) != {"-"}]
 
 
-def datasheet_remarks(result: NoiseResult) -> list[str]:
+def datasheet_remarks(channels: Sequence[ChannelNoise]) -> list[str]:
     """What a reader of those rows needs to be told."""
-    channels = result.channels
     remarks = {
         "A dash marks what these frames cannot give, such as quantum efficiency under a light of unknown power.": any(
-            "-" in row for row in datasheet_rows(result)
+            "-" in row for row in datasheet_rows(channels)
         ),
         "< marks an upper limit, and > a lower one: the converter's steps are too coarse to show the dark noise.": any(
             channel.dark_noise_is_upper_limit for channel in channels
