@@ -2,21 +2,25 @@
 
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from calib.errors import CalibWarning, InputError
+from calib.errors import CalibWarning, InputError, driver_input
 from calib.files.atomic import require_free
 from calib.files.display import Shown
 from calib.files.formats.load import SpectraLike, load_spectra
 from calib.files.formats.source import parse_source
+from calib.files.sections import Block, Table
 from calib.version import __version__
 from designs.colorimetry import DeltaE
 from designs.spectra import Array, Quantity, Spectra
 
+UNNAMED = "Unnamed device"
+_BUILT_IN_CAMERAS = {"nikon-5100": "Nikon D5100"}
 _SESSION_FILES = {"sensitivity": "sensitivity.csv", "power": "light.csv", "transmittance": "filters.csv"}
 _PROCEDURES = {"sensitivity": "sensitivity", "power": "light", "transmittance": "filter"}
 
@@ -27,7 +31,7 @@ class Export(Shown):
 
     Attributes:
         notes: How to use it, and whatever had to change to fit the format.
-        delta_e: For a profile, the predicted error of the matrices as written, on the samples that the notes name.
+        delta_e: For a profile, the predicted error of the file as written, on the samples that the notes name.
         cross_validated: Whether that is instead the error of a chart's patches, each left out of the fit.
     """
 
@@ -37,6 +41,17 @@ class Export(Shown):
     notes: tuple[str, ...] = ()
     delta_e: DeltaE | None = None
     cross_validated: bool = False
+
+    def _errors(self) -> dict[str, DeltaE | None]:
+        return {"Predicted": self.delta_e}
+
+    def sections(self) -> Iterable[Block]:
+        yield f"Wrote {self.path} ({self.format})."
+        yield from self.notes
+        errors = {name: each for name, each in self._errors().items() if each is not None}
+        if errors:
+            rows = [(name, *(f"{it:.2f}" for it in (e.mean, e.median, e.p95, e.max))) for name, e in errors.items()]
+            yield Table("", (f"ΔE {next(iter(errors.values())).formula}", "Mean", "Median", "95%", "Max"), rows)
 
 
 def creator() -> str:
@@ -96,20 +111,57 @@ def session_filter(filter: SpectraLike | None, session: Path | str | None) -> Sp
     return filter
 
 
+def session_lights(session: Path | str, asked: Sequence[SpectraLike], *, named_too: bool = True) -> list[SpectraLike]:
+    """Those asked for, where a name may be one of the session's. With none, its own light or else its named ones."""
+    own = measured_lights(session)
+    if asked:
+        by_name = {light.names[0].casefold(): light for light in own}
+        return [by_name.get(source.casefold(), source) if isinstance(source, str) else source for source in asked]
+    return list(own[:1] if session_file(session, "power").is_file() else own * named_too)
+
+
+def measured_lights(session: Path | str) -> list[Spectra]:
+    """A session's own light if it has one, and then those that it has under names."""
+    from calib.files.session.store import read_session
+    from calib.measurement.procedures.light import named_lights
+
+    own = [measured(session, "power")] if session_file(session, "power").is_file() else []
+    if not (Path(session) / "session.db").is_file():
+        return own
+    with read_session(session) as store:
+        return own + named_lights(store)
+
+
 def model_name(spectra: Spectra, session: Path | str | None) -> str:
-    """The camera as the session knew it, or else as its file is called."""
-    known = None if session is None else camera_in_session(session, "sensitivity")
-    return known or Path(spectra.source).stem.replace("_", " ") or "Unnamed device"
+    """The camera as its session knew it, or else as its file is called."""
+    path = Path(spectra.source)
+    if session is None and path.name != _SESSION_FILES["sensitivity"]:
+        return _BUILT_IN_CAMERAS.get(spectra.source) or path.stem.replace("_", " ") or UNNAMED
+    return camera_in_session(path.parent if session is None else session) or UNNAMED
 
 
-def camera_in_session(session: Path | str, kind: str) -> str | None:
-    """The model of the camera that gave the newest result of a kind, if it said."""
+def camera_in_session(session: Path | str) -> str | None:
+    """The camera's body as the session records it, or else as its first raw file names it."""
+    from calib.files.session.equipment import equipment_of
     from calib.files.session.store import read_session
 
+    if not (Path(session) / "session.db").is_file():
+        return None
     with read_session(session) as store:
-        result = store.latest(kind)
-        readings = store.readings(result.run_id) if result else ()
-    return next((str(model) for reading in readings if (model := reading.devices.get("camera", {}).get("model"))), None)
+        if body := equipment_of(store).body:
+            return body.rpartition(" / ")[2]
+        frames = (store.frame_path(each) for run in store.runs() for each in store.readings(run.id) if each.file)
+        first = next(frames, None)
+    return None if first is None else camera_in_image(first)
+
+
+def camera_in_image(image: Path | str) -> str | None:
+    """A name is no reason to fail, so a file that cannot be read has none."""
+    from drivers.frames.read import read_frame
+
+    with suppress(InputError, OSError), driver_input():
+        return read_frame(image).camera if isinstance(image, Path | str) else None
+    return None
 
 
 def printable(text: str) -> str:

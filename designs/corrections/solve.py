@@ -15,6 +15,7 @@ def solve(
     *,
     white: Array | None = None,
     perceptual: bool = False,
+    squared: bool = False,
     shares: Array | None = None,
 ) -> Array:
     """Shape (terms, 3), solved in orthonormal coordinates of the free part. Terms that repeat share their weight.
@@ -23,6 +24,7 @@ def solve(
         terms: Shape (samples, terms), of the training's responses.
         white: Shape (terms,): those of the white, if it is to be mapped exactly.
         perceptual: Go on from least squares to the least mean ΔE, by the training's formula.
+        squared: Take the mean of the square of ΔE instead.
         shares: Shape (samples,), summing to 1: how much each counts in that mean, if not equally.
     """
     fixed, free = np.zeros((terms.shape[1], 3)), np.eye(terms.shape[1])
@@ -38,11 +40,15 @@ def solve(
     basis, offset = basis[:, kept], terms @ fixed
     coordinates = basis.T @ (emphasis * (training.xyz - offset))
     if perceptual and kept.any():
-        coordinates = _minimise_difference(basis / emphasis, coordinates, offset, training, emphasis[:, 0] ** 2)
+        coordinates = _minimise_difference(
+            basis / emphasis, coordinates, offset, training, emphasis[:, 0] ** 2, squared
+        )
     return np.asarray(fixed + free @ (directions[kept].T / strengths[kept]) @ coordinates)
 
 
-def _minimise_difference(basis: Array, start: Array, offset: Array, training: Training, counts: Array) -> Array:
+def _minimise_difference(
+    basis: Array, start: Array, offset: Array, training: Training, counts: Array, squared: bool
+) -> Array:
     """The coordinates for which `offset + basis @ coordinates` has the least mean ΔE, each sample counted so often."""
     white_xyz = training.white_xyz
     reference_lab = np.ascontiguousarray(xyz_to_lab(training.xyz, white_xyz).T)
@@ -52,7 +58,7 @@ def _minimise_difference(basis: Array, start: Array, offset: Array, training: Tr
 
     def mean_difference(step: Array) -> tuple[float, Array]:
         relative_xyz = at_start + step.reshape(3, -1) @ modes
-        errors, gradient = difference_with_gradient(relative_xyz, reference_lab, training.formula)
+        errors, gradient = difference_with_gradient(relative_xyz, reference_lab, training.formula, squared=squared)
         return float((errors * counts).mean()), (gradient * counts @ modes.T).ravel() / errors.size
 
     from scipy.optimize import minimize

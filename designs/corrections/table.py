@@ -1,5 +1,6 @@
 """Every correction by name. A new one is a module that makes a `Method`, and a line here."""
 
+from designs.corrections.aces import ACES
 from designs.corrections.anchored import ANCHORED
 from designs.corrections.hue_planes import HUE_PLANES
 from designs.corrections.matrices import LMMSE, matrix
@@ -12,6 +13,7 @@ METHODS: dict[str, Method] = {
     "white-preserving": matrix(keeps_white=True),
     "perceptual": matrix(perceptual=True),
     "perceptual:white-preserving": matrix(keeps_white=True, perceptual=True),
+    "aces": ACES,
     "lmmse": LMMSE,
     "anchored": ANCHORED,
     "polynomial": polynomial(rooted=False),

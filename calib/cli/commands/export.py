@@ -2,17 +2,14 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option, Typer
 
 from calib.cli.commands.chart import Mosaic
 from calib.cli.option_groups import with_groups
 from calib.cli.options import Json, Overwrite
-from calib.cli.output import print_json, print_table
-
-if TYPE_CHECKING:
-    from calib.export.common import Export
+from calib.cli.output import show
 
 Camera = Annotated[str | None, Option(metavar="SPECTRA", help="Take the sensitivities from a file or built-in name.")]
 Design = Annotated[Path | None, Option(metavar="FILE.json", help="Take it from a saved design.")]
@@ -25,7 +22,14 @@ Illuminants = Annotated[
     Option(metavar="SPECTRA", help="The light. Default: the design's, the session's, or D65. A .dcp takes two."),
 ]
 Correction = Annotated[
-    str | None, Option(metavar="METHOD", help="Fit by this method. Default: the design's, or white-preserving.")
+    str | None,
+    Option(
+        metavar="METHOD", help="Fit by this method; anchored is the best. Default: the design's, or white-preserving."
+    ),
+]
+Formula = Annotated[str | None, Option(metavar="1976|2000", help="The ΔE formula. Default: the design's, or 1976.")]
+WorkingGrid = Annotated[
+    str | None, Option(metavar="START:STOP:STEP", help="The working wavelengths. Default: what all inputs cover.")
 ]
 Model = Annotated[str | None, Option(help="The camera's maker and model, such as 'Canon EOS 40D'.")]
 Grid = Annotated[str | None, Option(metavar="START:STOP:STEP", help="Resample. Default: the curves' own wavelengths.")]
@@ -69,18 +73,6 @@ def register(app: Typer) -> None:
     app.add_typer(group, name="export", rich_help_panel="Files")
 
 
-def _show(result: "Export", as_json: bool) -> None:
-    if as_json:
-        print_json(vars(result))
-        return
-    print(f"Wrote {result.path} ({result.format}{', SIMULATED data' * result.simulated}).")
-    for note in result.notes:
-        print(note)
-    if errors := result.delta_e:
-        figures = [f"{value:.2f}" for value in (errors.mean, errors.median, errors.p95, errors.max)]
-        print_table("", ["Formula", "Mean", "Median", "95%", "Max"], [[f"ΔE {errors.formula}", *figures]])
-
-
 @with_groups
 def sensitivity(
     *,
@@ -109,7 +101,7 @@ def sensitivity(
         overwrite=overwrite,
         **vars(source),
     )
-    _show(result, as_json)
+    show(result, as_json=as_json)
 
 
 def filters(
@@ -126,7 +118,10 @@ def filters(
     """Filter curves, as CSV or a workbook."""
     from calib.export.curves import export_filters
 
-    _show(export_filters(out, filter=filter, design=design, session=session, grid=grid, overwrite=overwrite), as_json)
+    show(
+        export_filters(out, filter=filter, design=design, session=session, grid=grid, overwrite=overwrite),
+        as_json=as_json,
+    )
 
 
 def chart(
@@ -160,17 +155,23 @@ def chart(
         reference=reference,
         overwrite=overwrite,
     )
-    _show(result, as_json)
+    show(result, as_json=as_json)
 
 
 @with_groups
 def profile(
     *,
-    out: Annotated[Path, Option(metavar="FILE", help="A .dcp, .icc or .clf file.")],
+    out: Annotated[Path, Option(metavar="FILE", help="A .dcp, .icc, .clf or .cube file.")],
     source: _Source,
     illuminants: Illuminants = None,
     reflectances: Annotated[str | None, Option(metavar="SPECTRA", help="Fit to these samples.")] = None,
     correction: Correction = None,
+    formula: Formula = None,
+    grid: WorkingGrid = None,
+    aces: Annotated[bool, Option("--aces", help="Give ACES2065-1 in place of XYZ, in a .clf or .cube.")] = False,
+    tone: Annotated[
+        str, Option(metavar="linear|converter", help="A .dcp's tone curve: straight, or the raw converter's own.")
+    ] = "linear",
     model: Model = None,
     image: Annotated[
         Path | None, Option(metavar="FILE", help="Fit straight to the chart in this raw or linear image.")
@@ -186,7 +187,7 @@ def profile(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """A DNG camera profile, an ICC input profile or CLF, from sensitivities or straight from a chart."""
+    """A DNG camera profile, an ICC input profile, CLF or .cube, from sensitivities or straight from a chart."""
     from calib.export.profiles import export_profile
 
     result = export_profile(
@@ -194,6 +195,10 @@ def profile(
         illuminants=illuminants,
         reflectances=reflectances,
         correction=correction,
+        formula=formula,
+        grid=grid,
+        aces=aces,
+        tone=tone,
         model=model,
         image=image,
         responses=responses,
@@ -203,7 +208,7 @@ def profile(
         **vars(reading),
         **vars(source),
     )
-    _show(result, as_json)
+    show(result, as_json=as_json)
 
 
 @with_groups
@@ -237,4 +242,4 @@ def image(
         **vars(reading),
         **vars(source),
     )
-    _show(result, as_json)
+    show(result, as_json=as_json)

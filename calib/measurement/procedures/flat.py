@@ -19,7 +19,7 @@ from calib.measurement.engine.files import images, role_of
 from calib.measurement.engine.procedure import Files, Procedure, Supplied
 from calib.measurement.engine.record import Record, display_name
 from calib.measurement.engine.runner import bench_for, perform
-from calib.measurement.engine.steps import Block, Scene, Step, meter, require_count
+from calib.measurement.engine.steps import Arrangement, Block, Step, meter, require_count
 from calib.progress import Progress, silent
 from designs.spectra import Array
 
@@ -64,7 +64,7 @@ class MeasureFlat(Procedure[FlatField]):
         require_count("--frames", self.frames, 1)
 
     def blocks(self) -> list[Block]:
-        white, dark = Scene("white", self.filter), Scene("dark", self.filter)
+        white, dark = Arrangement("white", self.filter), Arrangement("dark", self.filter)
         flats = [Step("frame", "flat", white, self.filter, "white")] * self.frames
         darks = [Step("frame", "dark", dark, self.filter, "white")] * self.frames
         return [Block("Flats of the white", [meter(white, "white"), *flats]), Block("Darks", darks)]

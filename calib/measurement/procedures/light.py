@@ -20,7 +20,7 @@ from calib.measurement.engine.files import single_spectra
 from calib.measurement.engine.procedure import Files, Procedure, Supplied
 from calib.measurement.engine.record import Record, stored_spectra
 from calib.measurement.engine.runner import bench_for, perform
-from calib.measurement.engine.steps import Block, Scene, Step, require_count
+from calib.measurement.engine.steps import Arrangement, Block, Step, require_count
 from calib.measurement.procedures.scanner import write_characteristic
 from calib.progress import Progress, silent
 from designs.estimation.radiometry import correct_bandwidth, mean_shape, require_light
@@ -84,7 +84,7 @@ class MeasureLight(Procedure[MeasuredSpectrum]):
             )
 
     def blocks(self) -> list[Block]:
-        return [Block("Read the light", [Step("spectrum", "light", Scene("white"))] * self.repeats)]
+        return [Block("Read the light", [Step("spectrum", "light", Arrangement("white"))] * self.repeats)]
 
     def supplied(self, files: list[Path]) -> list[Supplied]:
         spectra = [spectrum for file in files for spectrum in single_spectra(file)]

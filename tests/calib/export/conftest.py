@@ -125,6 +125,7 @@ def session(scene, tmp_path):
                 block="b",
                 attempt=1,
                 role="response",
+                file="frame.dng",
                 subject="",
                 clock_s=0,
                 simulated=True,

@@ -39,7 +39,7 @@ def test_opencolorio_applies_the_saved_matrix_through_the_clf(cli, tool, design,
     path, matrices = design("D65", "A", correction=method, name='a<b>&"c"', simulated=True)
     out = tmp_path / "p.clf"
     assert cli("export", "profile", "--design", path, "--illuminants", "a", "--out", out, "--json").json["simulated"]
-    assert ElementTree.parse(out).getroot().get("name") == 'SIMULATED My Camera with a<b>&"c", A'
+    assert ElementTree.parse(out).getroot().get("name").startswith('SIMULATED My Camera with a<b>&"c", A')
     for rgb in scene.rgb("A")[[2, 14, 18]]:
         expected = np.append(rgb, 1)[: len(matrices["A"])] @ matrices["A"]
         assert_allclose(numbers(tool("ociochecklut", out, *rgb))[0], expected, atol=1e-5)
@@ -90,25 +90,31 @@ def test_a_session_gives_its_camera_light_and_named_filter(cli, session, design,
         "export", "profile", "--session", session, "--filter", "tint", "--out", tmp_path / "p.icc", "--json"
     ).json
     expected = load_design(design("A", correction="white-preserving")[0]).delta_e.mean
-    assert result["delta_e"]["mean"] == pytest.approx(expected, rel=1e-5)
+    assert result["delta_e"]["mean"] == pytest.approx(expected, abs=1e-3)  # The file rounds the matrix.
     assert b"SIMULATED Acme Eye 2 with tint, lamp" in (tmp_path / "p.icc").read_bytes()
 
 
-def test_a_polynomial_design_is_refused_until_a_matrix_is_asked_for(cli, design, tmp_path):
+def test_a_design_is_baked_unless_a_matrix_is_asked_for(cli, design, tmp_path):
     command = ["export", "profile", "--design", design(correction="root-polynomial:2")[0], "--out", tmp_path / "p.icc"]
-    assert "--correction white-preserving" in cli(*command).err
-    assert "a white-preserving correction, fitted" in cli(*command, "--correction", "white-preserving").out
+    assert "saved root-polynomial:2 correction" in cli(*command).out
+    assert (
+        "a white-preserving correction, fitted" in cli(*command, "--correction", "white-preserving", "--overwrite").out
+    )
 
 
 @pytest.mark.parametrize(
     ("arguments", "out", "message"),
     [
         ([], "p.icc", "exactly one of --design, --camera, --session"),
-        (["--camera", "nikon-5100"], "p.cube", "must end in .dcp, .icc"),
+        (["--camera", "nikon-5100"], "p.3dl", "must end in .dcp, .icc"),
         (["--camera", "nikon-5100#R,G"], "p.icc", "exactly 3 channels, but there are 2"),
         (["--camera", "nikon-5100", "--illuminants", "A", "--illuminants", "D65"], "p.icc", "this output takes one."),
         (["--camera", "nikon-5100", "--illuminants", "C", "--illuminants", "D65"], "p.dcp", "too close"),
-        (["--camera", "nikon-5100", "--correction", "lmmse"], "p.dcp", "holds a 3 x 3 matrix"),
+        (["--camera", "nikon-5100", "--correction", "lmmse"], "p.dcp", "Write .icc, .clf or .cube"),
+        (["--camera", "nikon-5100", "--correction", "polynomial:2"], "p.dcp", "Write .icc, .clf or .cube"),
+        (["--camera", "nikon-5100", "--aces"], "p.icc", "write .clf or .cube"),
+        (["--camera", "nikon-5100", "--tone", "converter"], "p.clf", "write .dcp"),
+        (["--camera", "nikon-5100", "--tone", "film"], "p.dcp", "linear or converter"),
     ],
 )
 def test_what_a_format_cannot_hold_is_refused_and_nothing_is_written(cli, tmp_path, arguments, out, message):

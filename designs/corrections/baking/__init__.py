@@ -1,0 +1,1 @@
+"""Corrections of three channels as the tables that profiles hold."""

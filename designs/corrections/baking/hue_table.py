@@ -1,0 +1,52 @@
+"""A forward matrix and a hue and saturation table (Adobe's Digital Negative Specification 1.4, chapter 6).
+
+A table has shape (hues, saturations, 3): the hue's shift in degrees, and factors for saturation and value, all in the
+HSV of linear ProPhoto RGB.
+"""
+
+from itertools import permutations
+
+import numpy as np
+
+from designs.corrections.baking.hues import PROPHOTO_TO_XYZ, hue_of, in_order, with_hue
+from designs.corrections.baking.safe import SafeCorrection
+from designs.spectra import Array
+
+_HUES, _SATURATIONS = 180, 64
+_ALMOST_GREY = 1e-3
+
+
+def bake_hue_table(safe: SafeCorrection) -> tuple[Array, Array]:
+    """The forward matrix, for responses as a column, and the table that completes it.
+
+    What a matrix sends beyond ProPhoto RGB never reaches the table: Adobe's converters clip it, and RawTherapee lets it
+    by, with its negative luminance. So the matrix only takes each channel for the nearest of ProPhoto's primaries,
+    which keeps every response inside, and the table does all the work.
+    """
+    best = safe.to_prophoto @ safe.matrix
+    choices = [each for each in map(np.array, permutations(np.eye(3))) if np.linalg.det(each @ best) > 0]
+    to_rgb = max(choices, key=lambda each: float((each * best).sum()))
+    hues = np.arange(_HUES) / _HUES
+    saturations = np.maximum(np.linspace(0, 1, _SATURATIONS), _ALMOST_GREY)[:, None]
+    wanted = safe.apply(with_hue(hues, 1 - saturations, 1.0) @ to_rgb) @ safe.to_prophoto.T
+    value = np.maximum(wanted.max(axis=-1), 1e-9)
+    saturation = np.ptp(wanted, axis=-1) / value
+    value[0] = 1.0  # The specification requires this of greys.
+    table = np.stack([360 * (in_order(hue_of(wanted), hues) - hues), saturation / saturations, value], axis=-1)
+    return PROPHOTO_TO_XYZ @ to_rgb, table.swapaxes(0, 1)
+
+
+def apply_hue_table(xyz: Array, table: Array) -> Array:
+    """What a converter makes of the forward matrix's XYZ, of shape (..., 3), when it exposes to keep the highlights."""
+    from scipy.ndimage import map_coordinates
+
+    rgb = np.maximum(xyz @ np.linalg.inv(PROPHOTO_TO_XYZ).T, 0.0)
+    hue, value = hue_of(rgb), rgb.max(axis=-1)
+    saturation = np.ptp(rgb, axis=-1) / np.where(value > 0, value, 1.0)
+    places = [hue * table.shape[0], saturation * (table.shape[1] - 1)]
+    shift, paler, darker = (
+        map_coordinates(part, places, order=1, mode="grid-wrap") for part in table.transpose(2, 0, 1)
+    )
+    value = value * darker
+    rgb = with_hue(hue + shift / 360, value * (1 - np.minimum(saturation * paler, 1.0)), value)
+    return np.asarray(rgb @ PROPHOTO_TO_XYZ.T)
