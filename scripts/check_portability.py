@@ -54,7 +54,8 @@ def windows(folder: Path) -> Iterator[list[str]]:
     os.environ.update(
         WINEPREFIX=str(prefix),
         WINEDEBUG="-all",
-        WINEDLLOVERRIDES="ucrtbase=n,b;winedbg.exe=;mscoree=;mshtml=",  # No crash debugger, and no offer to install.
+        # Wine's own vcomp140 skips LibRaw's parallel loops, so its images come out black. No crash debugger either.
+        WINEDLLOVERRIDES="ucrtbase,vcomp140=n,b;winedbg.exe=;mscoree=;mshtml=",
         WINEPATH=f"Z:{python / 'Library' / 'bin'}",
         PYTHONPATH=f"Z:{ROOT}",
     )
@@ -77,7 +78,8 @@ def oldest(folder: Path) -> Iterator[list[str]]:
     call(sys.executable, "-m", "venv", "--without-pip", "--clear", folder)
     install(wanted, "--python", python, "--resolution", "lowest-direct")
     install([*wanted, *TEST_TOOLS], "--python", python)
-    os.environ["PYTHONPATH"] = str(ROOT)
+    # Old packages use what the newest of their own dependencies deprecate.
+    os.environ.update(PYTHONPATH=str(ROOT), PYTEST_ADDOPTS="-W ignore::DeprecationWarning")
     yield [str(python)]
 
 
