@@ -1,5 +1,6 @@
 """One Micro-Manager core for each configuration, shared by the devices in it: hardware can be opened only once."""
 
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -53,17 +54,22 @@ class MicroManagerDevice:
         shared = self._loaded[self._config] = self._loaded.get(self._config) or _Shared()
         shared.users += 1
         self._shared: _Shared | None = shared
-        self._label = ""
+        self._label = self._caution = ""
         try:
             if shared.core is None:
                 self._call(lambda _: self._load(shared, adapters))
             self._call(self._choose)
             self._call(self._set_up)
+            if self._caution:
+                context.tell(self._caution)
         except BaseException:
             self._release()
             raise
 
     def _load(self, shared: _Shared, adapters: Path) -> None:
+        # Windows looks for the makers' DLLs, which lie beside the adapters, only along the PATH.
+        if str(adapters) not in (search := os.environ.get("PATH", "")).split(os.pathsep):
+            os.environ["PATH"] = os.pathsep.join(filter(None, (search, str(adapters))))
         core = shared.core = self._library.CMMCore()
         core.setDeviceAdapterSearchPaths([str(adapters)])
         if not core.getDeviceAdapterNames():
@@ -76,11 +82,17 @@ class MicroManagerDevice:
         except (RuntimeError, OSError) as error:
             said = " ".join(str(error).split())
             if "Failed to load device" in said and "adapter" in said:
-                raise DriverInputError(
-                    f"{self._config} cannot be loaded: {said}. The adapters in {adapters} must include those that it "
-                    f"names, and match pymmcore ({core.getAPIVersionInfo()}; Micro-Manager shows its own under "
-                    "Help, About)."
-                ) from error
+                if "interface version" in said:
+                    remedy = (
+                        f"The adapters in {adapters} must match pymmcore ({core.getAPIVersionInfo()}; Micro-Manager "
+                        "shows its own under Help, About)."
+                    )
+                else:
+                    remedy = (
+                        f"The adapters in {adapters} must include those that it names. If they do, install the "
+                        "device's driver from its maker, or copy the maker's libraries (DLLs) into that folder."
+                    )
+                raise DriverInputError(f"{self._config} cannot be loaded: {said}. {remedy}") from error
             raise
         if len(core.getLoadedDevices()) < 2:  # The core counts itself.
             raise DriverInputError(f"{self._config} is no Micro-Manager configuration: it names no device.")
@@ -119,7 +131,7 @@ class MicroManagerDevice:
         return ""
 
     def _set_up(self, core: Any) -> None:
-        """Called once the device is chosen."""
+        """Called once the device is chosen. It may leave a `_caution` for the operator."""
 
     def identity(self) -> Identity:
         return self._identity

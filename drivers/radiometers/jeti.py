@@ -53,6 +53,7 @@ class _Jeti(SerialInstrument):
         self._grid = f"{first_nm} {last_nm} 1"
         self._wavelength_nm = np.arange(first_nm, last_nm + 1, dtype=np.float64)
         self._measuring = False
+        self._applied = options.model_dump(include={"averages", "max_exposure_s", "sync"})
         super().__init__(link)
 
     @abstractmethod
@@ -91,8 +92,7 @@ class _Jeti(SerialInstrument):
     def _measure(self) -> SpectrumReading:
         self._set("*contr:laser 0")
         unit = self._expose()
-        settings = self._options.model_dump(include={"averages", "max_exposure_s", "sync"})
-        return SpectrumReading(self._wavelength_nm.copy(), np.array(self._values()), unit, settings)
+        return SpectrumReading(self._wavelength_nm.copy(), np.array(self._values()), unit, dict(self._applied))
 
     def _values(self) -> list[float]:
         """With no flow control a spectrum can lose bytes. It stays in the instrument, and can be fetched again."""
@@ -125,12 +125,15 @@ class _Jeti(SerialInstrument):
         if refused:
             raise self._refusal(command)
 
-    def _set(self, command: str, *, optional: bool = False) -> None:
+    def _set(self, command: str, *, optional: bool = False) -> bool:
+        """Whether the instrument took it."""
         self._link.send(f"{command}\r".encode())
         if self._link.expect(rb"[\x06\x15]")[0] == _NAK:
             refusal = self._refusal(command)
             if not optional:
                 raise refusal
+            return False
+        return True
 
     def _ask(self, command: str) -> str:
         self._link.send(f"{command}\r".encode())
@@ -157,7 +160,8 @@ class Specbos(_Jeti):
         is_1201 = name.startswith("SB05")
         for command in ("*conf:default", "*para:calibn 0", "*para:expo 1"):
             self._set(command)
-        self._set(f"*conf:maxtin {round(options.max_exposure_s * 1000)}", optional=is_1201)
+        if not self._set(f"*conf:maxtin {round(options.max_exposure_s * 1000)}", optional=is_1201):
+            self._applied["max_exposure_s"] = None
         self._set(f"*conf:aver {options.averages}")
         self._set(f"*conf:wran {self._grid}")
         self._set("*conf:func 6")
@@ -190,7 +194,8 @@ class Spectraval(_Jeti):
             self._set("*REMOTE 1", optional=True)  # Only older firmware knows it.
         for command in ("*para:calibn 0", "*para:tint 0", "*para:maxtint 1000"):
             self._set(command)
-        self._set(f"*para:maxaver {max(2, math.ceil(options.max_exposure_s))}")  # Long exposures are sums of 1 s.
+        self._applied["max_exposure_s"] = seconds = max(2, math.ceil(options.max_exposure_s))
+        self._set(f"*para:maxaver {seconds}")  # Long exposures are sums of 1 s.
         self._set(f"*para:aver {options.averages}")
         self._set(f"*para:wran {self._grid}")
         self._set(f"*para:syncmod {int(options.sync != 'none')}", optional=options.sync == "none")

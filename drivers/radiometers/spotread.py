@@ -17,7 +17,7 @@ import numpy as np
 from pydantic import Field, PositiveInt
 from serial.tools import list_ports
 
-from drivers.errors import DeviceError
+from drivers.errors import DeviceError, DriverInputError
 from drivers.prompts import ATTEMPTS, Prompter
 from drivers.protocols import Identity, SpectrumReading
 from drivers.registry import Context, Driver, Options
@@ -34,6 +34,10 @@ _MODES = {  # The flags, and the factor from what spotread prints (percent or mi
     "ambient": (["-a"], 1e-3, "W/(m2 nm)"),
     _REFLECTANCE: ([], 1e-2, "reflectance"),
 }
+_FALLBACK = re.compile(r"Defaulting to (\w+) measurement|Will use (emissive) mode instead")
+_COLORMUNKI = re.compile(r"munki|i1 ?studio", re.IGNORECASE)
+_COLORMUNKI_FROM_NM = {_REFLECTANCE: 420.0, "light": 400.0}
+"""In high resolution, Argyll's `spectro/munki_imp.c` fills the noisy bands below these with copies of one value."""
 _MISREADS = 3
 _REMEDY = "Check its cable, close any other program that uses it, and see that `spotread -?` lists it."
 
@@ -125,7 +129,7 @@ class Spotread:
         name = str(locate(context.folder, options.program).absolute()) if is_path else options.program
         self._program = require_program(name, "spotread", "ArgyllCMS (the package argyll on Debian)")
         self._running: _Running | None = None
-        self._mode = ""
+        self._mode, self._is_fine = "", False
         greeting = self._start(options.mode).text
         model, serial, firmware = (
             found[1].strip() if (found := re.search(rf"{label}:[ \t]*(.*)", greeting, re.IGNORECASE)) else ""
@@ -142,10 +146,20 @@ class Spotread:
             self._mode = mode
             try:
                 self._running.prompt()
+                self._read_greeting(self._running.text)
             except BaseException:
                 self.close()
                 raise
         return self._running
+
+    def _read_greeting(self, text: str) -> None:
+        """Where an instrument lacks what was asked for, spotread says so here and carries on without it."""
+        if found := _FALLBACK.search(text):
+            raise DriverInputError(
+                f"{self._operator.device} has no {self._mode} mode, and would measure in {found[1] or found[2]} mode "
+                "instead. Use an instrument that has, such as an i1Pro."
+            )
+        self._is_fine = self._options.high_resolution and "high resolution ignored" not in text
 
     def _find(self) -> int:
         """The instrument's number in spotread's list, which also has every serial port.
@@ -231,7 +245,10 @@ class Spotread:
         if values.shape != wavelength_nm.shape or not np.isfinite(values).all():
             raise running.failure("printed an incomplete spectrum")
         _, factor, unit = _MODES[mode]
-        settings: dict[str, str | bool] = {"mode": mode, "high_resolution": self._options.high_resolution}
+        settings: dict[str, str | bool] = {"mode": mode, "high_resolution": self._is_fine}
+        if self._is_fine and _COLORMUNKI.search(self._identity.model):
+            measured = wavelength_nm.round(2) >= _COLORMUNKI_FROM_NM.get(mode, _COLORMUNKI_FROM_NM["light"])
+            wavelength_nm, values = wavelength_nm[measured], values[measured]
         return SpectrumReading(wavelength_nm, factor * values, unit, settings)
 
 

@@ -101,6 +101,35 @@ def test_a_scan_is_in_colour_at_full_depth_of_the_area_asked_for(lab, scanner):
     assert frame.size == pytest.approx((200, 98), abs=1)
 
 
+def test_a_scan_records_the_resolution_and_area_that_were_applied(lab, scanner):
+    with scanner(resolution=5000, area_mm=(0, 0, 2.4, 1)) as device:
+        capture = device.capture(lab.folder)
+    frame = read_frame(capture.path)
+    assert (capture.settings["resolution"], capture.settings["x"]) == ("1200", "2")
+    assert (frame.ppi, frame.size[0]) == ((1200, 1200), 94)
+    assert "does not offer 5000 dpi" in lab.prompts[0]
+
+
+def test_three_passes_are_taken_at_the_depth_that_scanimage_can_join(lab, scanner):
+    with scanner(options={"three-pass": True, "three-pass-order": "BGR"}) as device:
+        capture = device.capture(lab.folder)
+    assert (capture.settings["depth"], read_frame(capture.path).channels) == ("8", ("R", "G", "B"))
+    with pytest.raises(DriverInputError, match="depth of 8 only"):
+        scanner(options={"three-pass": True, "depth": 16})
+    with scanner() as device:
+        device._settings["three-pass"] = "yes"  # As a scanner that can do nothing else, and has no such option.
+        with pytest.raises(DriverInputError, match=r"set options = \{ depth = 8"):
+            device.capture(lab.folder)
+
+
+def test_scanimage_takes_our_straight_tables(lab, scanner):
+    with scanner() as device:
+        device._apply({"enable-test-options": "yes"})
+        device._straighten()
+        settings = device.capture(lab.folder).settings
+    assert (settings["red-gamma-table"], settings["gamma-table"]) == ("[0]0-[255]255", "[0]0-[4095]255")
+
+
 def test_a_jam_is_a_fault_and_leaves_no_file(lab, scanner):
     with (
         scanner(options={"read-return-value": "SANE_STATUS_JAMMED"}) as device,

@@ -24,6 +24,9 @@ PHRASES = {
     "fatal": "\n\nGot fatal error '%s' (%s)\n",
     "stopped": "\n\nSpot read stopped at user request!\n",
     "retry": "Hit Esc or Q to give up, any other key to retry:",
+    "defaulting": "Defaulting to emission measurement\n",
+    "coarse": "high resolution ignored - instrument doesn't support high res. mode\n",
+    "munki": "Instrument Type:   ColorMunki\n",
     "spectrum": "Spectrum from %.3f to %.3f nm in %d steps\n",
 }
 
@@ -74,9 +77,15 @@ def main():
         return say("usage", 1), [say("port", *port) for port in enumerate(ports, 1)]
     assert "-s" in sys.argv
     assert "i1" in ports[int(sys.argv[sys.argv.index("-c") + 1]) - 1], "it wrote to a serial port"
-    print(
-        "Instrument Type:   X-Rite i1 Pro 2\nSerial Number:     1001\nFirmware version:  502\nInit instrument success !"
-    )
+    kind = mishaps.pop(0) if mishaps[:1] in (["munki"], ["monitor"]) else "i1"  # An i1 Monitor has no lamp.
+    is_reflective, is_fine = not {"-e", "-p", "-a"} & set(sys.argv), "-H" in sys.argv and kind != "monitor"
+    say("munki") if kind == "munki" else print("Instrument Type:   X-Rite i1 Pro 2")
+    print("Serial Number:     1001\nFirmware version:  502")
+    if kind == "monitor" and is_reflective:
+        say("defaulting")
+    if "-H" in sys.argv and not is_fine:
+        say("coarse")
+    print("Init instrument success !")
     say("needs"), calibrate(mishaps)
     while True:
         say("place"), say("ready")
@@ -97,8 +106,12 @@ def main():
                 os.read(0, 3)
                 return None
             case _:
-                say("spectrum", 380, 730, 36)
-                print(f"{beside('sees.txt')}\nPeak value 1.0 at (aprox.) 550.0 nm\n\n Result is XYZ: 1.0 1.0 1.0")
+                values = beside("sees.txt").split(", ")
+                if kind == "munki" and is_fine:  # As in spectro/munki_imp.c.
+                    first = 12 if is_reflective else 6
+                    values[:first] = [values[first]] * first
+                say("spectrum", 380, 730, 106 if is_fine else 36)
+                print(f"{', '.join(values)}\nPeak value 1.0 at (aprox.) 550.0 nm\n\n Result is XYZ: 1.0 1.0 1.0")
 
 
 if __name__ == "__main__":

@@ -63,6 +63,23 @@ def test_another_devices_serial_port_is_never_taken_for_the_instrument(lab):
         connect(lab, instrument=2)
 
 
+def test_a_light_is_never_labelled_as_a_reflectance(lab):
+    with connect(lab, "monitor", high_resolution=True) as meter:
+        assert meter.measure().settings["high_resolution"] is False
+        for action in (meter.prepare_reflectance, meter.measure_reflectance):
+            with pytest.raises(DriverInputError, match="no reflectance mode, and would measure in emission"):
+                action()
+
+
+@pytest.mark.parametrize(("kind", "from_nm"), [(["munki"], [400, 420]), ([], [380, 380])])
+def test_bands_that_only_repeat_a_value_are_left_out(lab, kind, from_nm):
+    spotread.show(lab.folder, np.arange(106.0))
+    with connect(lab, *kind, high_resolution=True) as meter:
+        readings = meter.measure(), meter.measure_reflectance()
+    assert [reading.wavelength_nm[0] for reading in readings] == pytest.approx(from_nm)
+    assert all((np.diff(reading.values) > 0).all() for reading in readings)
+
+
 def test_a_spectrum_cut_short_is_refused(lab):
     spotread.show(lab.folder, np.arange(20.0))
     with connect(lab) as meter, pytest.raises(DeviceError, match="incomplete spectrum"):
