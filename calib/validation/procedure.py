@@ -32,7 +32,7 @@ class Validate(Request, Procedure[Validation]):
             blocks += MeasureLight().blocks() if self.light is None else []
             blocks += [filter_block(name, MeasureFilter.repeats) for name in self.filters]
         slots = dict.fromkeys((OPEN, *self.shots))
-        blocks += [locate_block(), *(shot_block(name, self.frames, self.exposure_s) for name in slots)]
+        blocks += [locate_block(), *(shot_block(name, self.frames, self.exposure_s, self.design) for name in slots)]
         return relit(blocks, self.drives)
 
     def supplied(self, files: list[Path]) -> list[Supplied]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from calib.errors import CalibWarning, InputError, MeasurementError
+from calib.files.formats.design_file import SavedDesign
 from calib.files.session.codec import decode
 from calib.files.session.store import read_session
 from calib.files.session.tables import Reading
@@ -20,12 +21,15 @@ from calib.measurement.engine.procedure import Files, Procedure, Supplied
 from calib.measurement.engine.record import Record, display_name
 from calib.measurement.engine.runner import bench_for, perform
 from calib.measurement.engine.steps import Block, Scene, Step, meter, require_count
+from calib.measurement.matching import less_dark
 from calib.measurement.procedures.shots import ChartReading, read_shot
 from calib.progress import Progress, silent
 from drivers.frames.frame import Frame
 
 LOCATE = "Find the chart"
 _DOUBTS = ("frame", "uneven", "blur", "patch", "reference")
+_METERED_LEVEL, _LEAST_LEVEL = 0.7, 0.05
+"""Of full scale, for the white. Much below the second, metering cannot tell light from noise."""
 _ORDER = {"flat": 0.0, "chart": 1.0, "flat-after": 2.0, "dark": 3.0}
 
 
@@ -36,10 +40,28 @@ def locate_block() -> Block:
     )
 
 
-def shot_block(name: str, frames: int, exposure_s: float | None) -> Block:
+def shot_exposure(
+    name: str, exposure_s: float | None, design: SavedDesign | None = None
+) -> tuple[str | float, list[Step]]:
+    """A shot's exposure as a `Step` takes it, and the steps that find it.
+
+    Each shot is metered by itself, unless the design shares the time out unequally. Then the shots keep the design's
+    proportions: `exposure_s` is their mean time or, without it, the best-exposed shot fills the sensor as usual.
+    """
+    share, level = 1.0, _METERED_LEVEL
+    if design is not None and design.exposure_shares is not None and name in design.filters.names:
+        index, count = design.filters.names.index(name), len(design.filters)
+        whites = design.problem().weights(design.filters)[0].sum(axis=-1).reshape(count, -1).max(axis=1)
+        share = design.exposure_shares[index] * count
+        level = max(level * float(whites[index] / whites.max()), _LEAST_LEVEL)
+    if exposure_s:
+        return exposure_s * share, []
+    return f"shot {name}", [meter(Scene("white", name), f"shot {name}", level)]
+
+
+def shot_block(name: str, frames: int, exposure_s: float | None, design: SavedDesign | None = None) -> Block:
     """Flats on both sides of the chart's frames show, and remove, the lamp's drift."""
-    exposure, white, half = exposure_s or f"shot {name}", Scene("white", name), (frames + 1) // 2
-    steps = [] if exposure_s else [meter(white, f"shot {name}")]
+    (exposure, steps), white, half = shot_exposure(name, exposure_s, design), Scene("white", name), (frames + 1) // 2
     for role, scene, count in (
         ("flat", white, half),
         ("chart", Scene("chart", name), frames),
@@ -99,6 +121,8 @@ def with_doubts(
     first = record.select("chart", reading.filter)[0]
     frame = replace(record.frame(first), path=Path(display_name(first)))
     has_darks = bool(record.select("dark", reading.filter))
+    if has_darks and reading.dark_dn is not None:
+        frame = less_dark(frame, reading.dark_dn)
     doubts = [
         doubt.message
         for doubt in frame_doubts(frame, chart, location)

@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 
-from calib.errors import InputError
+from calib.errors import driver_input
 from calib.measurement.bench.file import BenchFile
+from drivers.frames.tiles import parse_tile
 
-_MOSAICS = ("RGGB", "BGGR", "GRBG", "GBRG")
 
-
+@driver_input()
 def reading_frames_as(bench: BenchFile, mosaic: str | None, linear: bool) -> BenchFile:
     """The bench, with these in place of `mosaic` and `linear` under [camera]. A run stores them with its setup."""
     camera = bench.setup.camera
-    if mosaic is not None and mosaic.upper() not in _MOSAICS:
-        raise InputError(f"--mosaic must be one of {', '.join(_MOSAICS)}, not {mosaic!r}.")
-    stated = {"mosaic": camera.mosaic if mosaic is None else mosaic.upper(), "linear": linear or camera.linear}
+    if mosaic is not None:
+        parse_tile(mosaic)
+    stated = {"mosaic": camera.mosaic if mosaic is None else mosaic, "linear": linear or camera.linear}
     return replace(bench, setup=bench.setup.model_copy(update={"camera": camera.model_copy(update=stated)}))

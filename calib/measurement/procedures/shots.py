@@ -1,29 +1,44 @@
 """From the frames of one shot of a chart (darks, flats, chart, flats) to responses relative to the white."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from calib.errors import InputError, MeasurementError
 from calib.files.display import Shown
+from calib.files.sections import Block, Table
+from calib.files.session.codec import encode
 from calib.files.session.tables import Reading
 from calib.measurement.charts.definition import Chart
 from calib.measurement.charts.location import ChartLocation
 from calib.measurement.charts.sample import patch_pixels
 from calib.measurement.engine.record import Record, display_name, times_s
-from calib.measurement.shutter import true_exposures_s
+from calib.measurement.matching import (
+    dark_weights,
+    exposure_ratio,
+    light_scale,
+    named_times_s,
+    require_unmixed,
+    warn_of_pedestal,
+    without_pixels,
+)
 from designs.spectra import Array, Spectra
 from designs.validation.drift import Steadiness, steadiness
 from drivers.frames.frame import Frame
 
+__all__ = ["NO_FLAT_UNCERTAINTY", "ChartReading", "brightest_neutral", "exposure_ratio", "read_shot"]
+
 _KEPT_PIXELS = 1000
-_CLIPPED = 0.002
+_MOST_CLIPPED_SHARE = 0.002
+"""Of a patch's samples. A few hot pixels stay below it."""
 NO_FLAT_UNCERTAINTY = 0.03
 """How unevenly a chart is taken to be lit and seen when no flat says."""
 _NEUTRAL_NM, _NEUTRAL_SPREAD = (440, 680), 0.06
 _LEAST_SIGNAL_TO_NOISE = 10
-_FEW_STEPS, _WEAK = 16, 0.25
+_FEW_STEPS, _WEAK_SHARE = 16, 0.25
 """A weak channel whose white spans so few digital numbers shows more of the rounding than of the chart."""
 
 
@@ -43,6 +58,7 @@ class ChartReading(Shown):
         dead_channels: Those that got too little light to be used, as behind a narrow filter.
         frame_level: Per channel, the mean of the whole frame as a share of the white. Glare is in proportion to it.
         doubts: What the first frame shows that could spoil the reading, such as blur or a dirty patch.
+        dark_dn: Per channel, what the darks took away beyond the file's own black level.
     """
 
     filter: str
@@ -62,19 +78,42 @@ class ChartReading(Shown):
     dead_channels: tuple[str, ...] = ()
     frame_level: Array | None = None
     doubts: tuple[str, ...] = ()
+    dark_dn: Array | None = None
+
+    def sections(self) -> list[Block]:
+        rows = [
+            (name, *("clipped" if np.isnan(value) else f"{value:.4f}" for value in row))
+            for name, row in zip(self.reflectances.names, self.response, strict=True)
+        ]
+        return [Table(f"Chart through {self.filter}, relative to the perfect white", ("Patch", *self.channels), rows)]
+
+    def to_json(self) -> dict[str, Any]:
+        keys = ("filter", "channels", "exposure_s", "lamp_drift", "reference_patch", "simulated")
+        patches = [
+            {"name": name, "response": encode(row), "uncertainty": encode(deviation)}
+            for name, row, deviation in zip(self.reflectances.names, self.response, self.uncertainty, strict=True)
+        ]
+        return {key: getattr(self, key) for key in keys} | {"patches": patches}
 
 
 @dataclass(frozen=True, eq=False)
 class _Burst:
     """Like frames. Arrays end in (patches, channels); `means` has a row per frame, `deviations` one per pixel."""
 
-    channels: tuple[str, ...]
+    frames: tuple[Frame, ...]
     means: Array
     mean_variance: Array
     deviations: Array
     clipped: np.typing.NDArray[np.bool_]
     frame_mean: Array
-    whole_numbers: bool
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return self.frames[0].channels
+
+    @property
+    def whole_numbers(self) -> bool:
+        return self.frames[0].data.dtype.kind in "ui"
 
 
 def read_shot(
@@ -83,28 +122,30 @@ def read_shot(
     """The reading, and how single pixels deviate from it. Patches above a measured saturation count as clipped."""
     charts, darks = record.select("chart", name), record.select("dark", name)
     flats = sorted(record.select("flat", name) + record.select("flat-after", name), key=lambda flat: flat.clock_s)
-    _require_comparable(charts, flats, darks)
-    seen = _burst(record, charts, location, saturation_dn)
-    dark, dark_variance = np.zeros(seen.means.shape[1:]), np.zeros(seen.means.shape[1:])
-    if darks:
-        capped = _burst(record, darks, location, None)
-        dark, dark_variance = capped.means.mean(axis=0), capped.mean_variance / len(darks)
+    every = [*charts, *flats, *darks]
+    named_s = named_times_s([display_name(reading) for reading in every])
+    exposures_s = {reading.id: reading.exposure_s or time_s for reading, time_s in zip(every, named_s, strict=True)}
+    seen = _burst(record, charts, exposures_s, location, saturation_dn)
+    capped = _burst(record, darks, exposures_s, location, None) if darks else None
+    dark, dark_variance = _dark_of(seen, capped, is_flat=False)
+    if capped is None and flats:  # With no flats either, the chart's own greys give a pedestal away.
+        warn_of_pedestal(seen.frames[0])
     signals, clipped, table = seen.means - dark, seen.clipped, record.setup.chart
     signal, noise = signals.mean(axis=0), np.sqrt(seen.mean_variance / len(charts))
     totals = dict(zip((frame.id for frame in charts), _totals(signals), strict=True))
 
     if flats:
-        flat = _burst(record, flats, location, saturation_dn)
-        scale = exposure_ratio(charts[0].exposure_s, flats[0].exposure_s) / table.white_reflectance
-        whites = (flat.means - dark) * scale
+        flat = _burst(record, flats, exposures_s, location, saturation_dn)
+        scale = light_scale(seen.frames[0], flat.frames[0]) / table.white_reflectance
+        whites = (flat.means - _dark_of(flat, capped, is_flat=True)[0]) * scale
         totals |= zip((frame.id for frame in flats), _totals(whites), strict=True)
         white = _white_at(times_s(charts).mean(), flats, whites)
         white_variance, clipped, reference = flat.mean_variance * scale**2 / len(flats), clipped | flat.clipped, None
-        dead = _dead(white.min(axis=0) / scale, np.sqrt(white_variance).max(axis=0) / scale, flat.whole_numbers)
+        dead = too_dark(white.min(axis=0) / scale, np.sqrt(white_variance).max(axis=0) / scale, flat.whole_numbers)
         if dead.all():
             raise MeasurementError(f"The flats through {name!r} are too dark to divide by. Lengthen the exposure.")
     else:
-        dead = _dead(signal.max(axis=0), noise.max(axis=0), seen.whole_numbers)
+        dead = too_dark(signal.max(axis=0), noise.max(axis=0), seen.whole_numbers)
         if dead.all():
             raise MeasurementError(f"The chart through {name!r} is too dark to measure. Lengthen the exposure.")
         patch, reflectance = brightest_neutral(chart, (clipped | (signal <= 0))[:, ~dead].any(axis=1))
@@ -132,20 +173,14 @@ def read_shot(
         drift_is_real=light.is_real,
         dead_channels=tuple(channel for channel, is_dead in zip(seen.channels, dead, strict=True) if is_dead),
         frame_level=(seen.frame_mean - dark.mean(axis=0)) / white.mean(axis=0),
+        dark_dn=dark.mean(axis=0),
     )
     return reading, seen.deviations / white
 
 
-def exposure_ratio(stated_s: float | None, other_s: float | None) -> float:
-    """The ratio of two exposure times. If both are marks of a camera's dial, it is that of the true times."""
-    if not (stated_s and other_s):
-        return 1.0
-    first, second = true_exposures_s([stated_s, other_s]) or (stated_s, other_s)
-    return first / second
-
-
-def _dead(level_dn: Array, noise_dn: Array, whole_numbers: bool) -> np.typing.NDArray[np.bool_]:
-    coarse = whole_numbers & (level_dn < min(_FEW_STEPS, _WEAK * level_dn.max()))
+def too_dark(level_dn: Array, noise_dn: Array, whole_numbers: bool) -> np.typing.NDArray[np.bool_]:
+    """Which channels got too little light to be used."""
+    coarse = whole_numbers & (level_dn < min(_FEW_STEPS, _WEAK_SHARE * level_dn.max()))
     return np.asarray(coarse | (level_dn <= _LEAST_SIGNAL_TO_NOISE * noise_dn))
 
 
@@ -157,30 +192,41 @@ def _steadiness(record: Record, frames: Sequence[Reading], totals: dict[int, flo
     return steadiness(np.array([totals[frame.id] for frame in frames]), times, is_chart)
 
 
-def _require_comparable(charts: Sequence[Reading], flats: Sequence[Reading], darks: Sequence[Reading]) -> None:
-    for group, what in ((charts, "exposure time"), (flats, "exposure time"), ([*charts, *flats, *darks], "ISO")):
-        values = [reading.settings.get("iso") if what == "ISO" else reading.exposure_s for reading in group]
-        for reading, value in zip(group, values, strict=True):
-            if value != values[0] and not (value and values[0] and abs(value / values[0] - 1) < 1e-3):
-                raise InputError(
-                    f"{display_name(reading)} has another {what} ({value}) than {display_name(group[0])} "
-                    f"({values[0]}). Take the frames of a shot with the same settings."
-                )
-    if flats and (flats[0].exposure_s is None) != (charts[0].exposure_s is None):
-        raise InputError(f"Only one of {display_name(flats[0])} and {display_name(charts[0])} states an exposure time.")
+def _dark_of(lit: _Burst, darks: _Burst | None, *, is_flat: bool) -> tuple[Array, Array]:
+    """The dark signal in each patch of these frames, and its variance."""
+    first = lit.frames[0]
+    for other in lit.frames[1:]:
+        if abs(light_scale(first, other, warn=False) - 1) > 1e-3:
+            raise InputError(
+                f"{other.path} has another exposure time, aperture or scale than {first.path}. Take the frames of a "
+                "shot with the same settings."
+            )
+    if darks is None:
+        return np.zeros(lit.means.shape[1:]), np.zeros(lit.means.shape[1:])
+    weights = dark_weights(first, darks.frames, is_flat=is_flat)
+    return np.tensordot(weights, darks.means, axes=1), darks.mean_variance * (weights @ weights)
 
 
-def _burst(record: Record, readings: Sequence[Reading], location: ChartLocation, saturation_dn: Array | None) -> _Burst:
-    means, clipped, kept = [], [], []
+def _burst(
+    record: Record,
+    readings: Sequence[Reading],
+    exposures_s: dict[int, float | None],
+    location: ChartLocation,
+    saturation_dn: Array | None,
+) -> _Burst:
+    frames, means, clipped, kept = [], [], [], []
     for reading in readings:
-        frame = record.frame(reading)
+        frame = replace(record.frame(reading), path=Path(display_name(reading)), exposure_s=exposures_s[reading.id])
+        if not frames and reading.role != "dark":
+            require_unmixed(frame)
+        frames.append(without_pixels(frame))
         patches = patch_pixels(frame, location)
         counts = np.array([[values.size for values in patch.values] for patch in patches])
         size = min(counts.min(), _KEPT_PIXELS)
         if size < 4:
             raise MeasurementError(f"The patches in {display_name(reading)} are too small to measure. Move closer.")
         means.append([[values.mean() for values in patch.values] for patch in patches])
-        clipped.append([patch.clipped > _CLIPPED for patch in patches])
+        clipped.append([patch.clipped > _MOST_CLIPPED_SHARE for patch in patches])
         kept.append([[values[np.arange(size) * values.size // size] for values in patch.values] for patch in patches])
     pixels = np.moveaxis(np.array(kept), 3, 1)
     deviations = pixels - pixels.mean(axis=1, keepdims=True)
@@ -192,8 +238,8 @@ def _burst(record: Record, readings: Sequence[Reading], location: ChartLocation,
     if saturation_dn is not None and saturation_dn.size == len(frame.channels):
         over |= np.max(means, axis=0) > saturation_dn
     spaced = deviations[:: max(len(deviations) // _KEPT_PIXELS, 1)]
-    variance, whole_numbers = (deviations**2).mean(axis=0) / counts, frame.data.dtype.kind in "ui"
-    return _Burst(frame.channels, np.array(means), variance, spaced, over, _frame_mean(frame), whole_numbers)
+    variance = (deviations**2).mean(axis=0) / counts
+    return _Burst(tuple(frames), np.array(means), variance, spaced, over, _frame_mean(frame))
 
 
 def _frame_mean(frame: Frame) -> Array:
