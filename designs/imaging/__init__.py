@@ -1,0 +1,1 @@
+"""From images through several filters to one: demosaicing, registration, and reflectance at each pixel."""
