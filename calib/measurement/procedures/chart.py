@@ -20,7 +20,7 @@ from calib.measurement.engine.files import images, role_of
 from calib.measurement.engine.procedure import Files, Procedure, Supplied
 from calib.measurement.engine.record import Record, display_name
 from calib.measurement.engine.runner import bench_for, perform
-from calib.measurement.engine.steps import Block, Scene, Step, meter, require_count
+from calib.measurement.engine.steps import Arrangement, Block, Step, meter, require_count
 from calib.measurement.matching import less_dark
 from calib.measurement.procedures.shots import ChartReading, read_shot
 from calib.progress import Progress, silent
@@ -36,7 +36,8 @@ _ORDER = {"flat": 0.0, "chart": 1.0, "flat-after": 2.0, "dark": 3.0}
 def locate_block() -> Block:
     """One frame with no filter, which shows early on whether the chart can be found."""
     return Block(
-        LOCATE, [meter(Scene("white"), "locate", 0.5), Step("frame", "locate", Scene("chart"), OPEN, "locate")]
+        LOCATE,
+        [meter(Arrangement("white"), "locate", 0.5), Step("frame", "locate", Arrangement("chart"), OPEN, "locate")],
     )
 
 
@@ -56,17 +57,21 @@ def shot_exposure(
         level = max(level * float(whites[index] / whites.max()), _LEAST_LEVEL)
     if exposure_s:
         return exposure_s * share, []
-    return f"shot {name}", [meter(Scene("white", name), f"shot {name}", level)]
+    return f"shot {name}", [meter(Arrangement("white", name), f"shot {name}", level)]
 
 
 def shot_block(name: str, frames: int, exposure_s: float | None, design: SavedDesign | None = None) -> Block:
     """Flats on both sides of the chart's frames show, and remove, the lamp's drift."""
-    (exposure, steps), white, half = shot_exposure(name, exposure_s, design), Scene("white", name), (frames + 1) // 2
+    (exposure, steps), white, half = (
+        shot_exposure(name, exposure_s, design),
+        Arrangement("white", name),
+        (frames + 1) // 2,
+    )
     for role, scene, count in (
         ("flat", white, half),
-        ("chart", Scene("chart", name), frames),
+        ("chart", Arrangement("chart", name), frames),
         ("flat-after", white, half),
-        ("dark", Scene("dark", name), half),
+        ("dark", Arrangement("dark", name), half),
     ):
         steps += [Step("frame", role, scene, name, exposure)] * count
     return Block(f"Flats, chart and darks: {name}", steps)
