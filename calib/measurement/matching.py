@@ -162,7 +162,7 @@ def warn_of_pedestal(frame: Frame) -> None:
     if not frame.black_level.any():
         _warn(
             "There are no darks, and the frames state no black level. Any pedestal that the camera adds stays in, and "
-            "makes dark colours too light: 1% of the white lifts a black by 3 L*. Add darks, taken with the lens capped."
+            "makes dark colours too light: 1% of the white lifts a black by 3 L*. Add darks, with the lens capped."
         )
 
 

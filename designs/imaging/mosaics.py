@@ -1,4 +1,4 @@
-"""Every channel at every pixel, from samples of one channel each. `layout` is the tile that repeats from the top left."""
+"""Every channel at every pixel, from samples of one each. `layout` is the tile that repeats from the top left."""
 
 from collections.abc import Sequence
 
