@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from statistics import NormalDist
+from typing import Unpack
 
 import numpy as np
 
@@ -11,105 +12,91 @@ from calib.comparison.subjects import Comparable, Subject, load_subject
 from calib.errors import InputError
 from calib.files.data.builtin import DEFAULT_REFLECTANCES
 from calib.files.formats.design_file import SavedDesign
-from calib.files.formats.load import SpectraLike, load_each, load_spectra
-from calib.filter_design.evaluate import warn_if_overfitted
-from calib.filter_design.inputs import DEFAULT_LIGHT, Inputs, Sources, gather, seeded
-from calib.filter_design.selection.match import stored_budget
-from calib.filter_design.selection.setting import Setting
-from designs.colorimetry import Formula, as_formula
+from calib.filter_design.cautions import warn_if_overfitted
+from calib.filter_design.inputs import DEFAULT_LIGHT, load_roles, on_grid, warn_if_cut
+from calib.filter_design.problem import ProblemOptions, load_problem, takes_problem_options
+from calib.filter_design.summary import grid_of
+from designs.colorimetry import summarise
 from designs.comparison.change import FALSE_ALARMS, Measured, difference
 from designs.corrections.fit import term_count
-from designs.noise.budget import ExposureBudget
-from designs.resampling import Grid, resample, working_grid
+from designs.problem import ColourProblem, flat_sensor
+from designs.resampling import resample, working_grid
 from designs.spectra import Array, Spectra
 
 MOST_ITEMS = 100
 
 
-def compare(
-    *items: Comparable,
-    reflectances: SpectraLike | None = None,
-    illuminants: Sources | None = None,
-    budget: ExposureBudget | None = None,
-    same_radiometer: bool = False,
-    formula: str | None = None,
-    observer: str | None = None,
-    grid: Grid = None,
-    seed: int = 0,
-) -> Comparison:
+@takes_problem_options
+def compare(*items: Comparable, same_radiometer: bool = False, **options: Unpack[ProblemOptions]) -> Comparison:
     """Set cameras, saved designs and session folders side by side, and test each later camera against the first.
 
     All are scored on the same samples, lights, observer, budget and grid. What is not given is that of the first design
-    among the items or, with none, as in `evaluate`.
+    among the items or, with none, as in `evaluate`. Each design keeps its own correction unless one is given.
 
     Args:
         same_radiometer: The sessions used one radiometer with one calibration, whose errors therefore cancel.
-        seed: For the draws of the errors.
     """
     if not 2 <= len(items) <= MOST_ITEMS:
         raise InputError(
             f"Give from 2 to {MOST_ITEMS} cameras, saved designs or sessions to compare, not {len(items)}."
         )
-    subjects, rng = [load_subject(item) for item in items], seeded(seed)
-    usual = next((subject.design for subject in subjects if subject.design is not None), None)
-    target = None
-    if usual is not None:
-        reflectances, budget = reflectances or usual.reflectances, budget or stored_budget(usual)
-        formula, observer = formula or (usual.delta_e.formula if usual.delta_e else None), observer or usual.observer
-        if not illuminants:
-            illuminants, target = (usual.target_light, None) if usual.lamp else (usual.lights, usual.target_light)
-    lights = load_each(illuminants or DEFAULT_LIGHT, quantity="power")
-    samples = load_spectra(reflectances or DEFAULT_REFLECTANCES, quantity="reflectance")
-    cameras = [subject.camera for subject in subjects if subject.camera is not None]
-    wavelength_nm = working_grid([*cameras, *lights, samples], grid or _shared_grid(subjects, [*lights, samples]))
-    shared = gather(
-        {"viewing": lights, "reflectances": samples, "target light": target}, wavelength_nm, observer or "1931"
-    )
-    settings = [_setting(subject, shared, budget, as_formula(formula or "1976")) for subject in subjects]
-    changes = []
-    for subject, setting in zip(subjects[1:], settings[1:], strict=True):
-        curves = _curve_change((subjects[0], subject), (settings[0], setting), rng, same_radiometer)
+    subjects = [load_subject(item) for item in items]
+    shared = _shared_problem(subjects, options)
+    problems = [_own_problem(subject, shared, options.get("correction")) for subject in subjects]
+    changes, rng = [], shared.rng()
+    for subject, problem in zip(subjects[1:], problems[1:], strict=True):
+        curves = _curve_change((subjects[0], subject), (problems[0], problem), rng, same_radiometer)
         figures = _figure_changes(subjects[0], subject)
         tests = [test.changed for test in (figures if curves is None else [curves])]
         changes.append(Change(name=subject.name, changed=any(tests) if tests else None, curves=curves, figures=figures))
     return Comparison(
-        entries=tuple(map(_entry, subjects, settings)),
+        entries=tuple(map(_entry, subjects, problems)),
         changes=tuple(changes),
-        reflectances=samples.label,
-        lights=shared["viewing"].label,
-        target_light=None if target is None else target.label,
+        reflectances=shared.samples.label,
+        lights=shared.lights.label,
+        target_light=None if shared.target_light is None else shared.target_light.label,
         observer=shared.observer,
-        grid=f"{wavelength_nm[0]:g}:{wavelength_nm[-1]:g}:{wavelength_nm[1] - wavelength_nm[0]:g}" if cameras else None,
-        budget=budget,
+        grid=grid_of(shared.wavelength_nm) if any(problems) else None,
+        budget=shared.budget,
         simulated=shared.simulated or any(subject.simulated for subject in subjects),
     )
 
 
-def _shared_grid(subjects: Sequence[Subject], others: Sequence[Spectra]) -> Array | None:
-    """The finest of the designs' own grids, as far as everything reaches: a coarser one would blur a sharp filter."""
-    designs = [subject.design.filters.wavelength_nm for subject in subjects if subject.design is not None]
-    if not designs:
-        return None
-    low, high = working_grid([*(s.camera for s in subjects if s.camera is not None), *others])[[0, -1]]
-    own = min(designs, key=lambda wavelength_nm: np.diff(wavelength_nm).mean())
-    return np.asarray(own[(own >= low) & (own <= high)])
+def _shared_problem(subjects: Sequence[Subject], asked: ProblemOptions) -> ColourProblem:
+    """All but the sensor. The grid is the finest of the designs' own: a coarser one would blur a sharp filter."""
+    designs = [subject.design for subject in subjects if subject.design is not None]
+    options: ProblemOptions = {"illuminants": DEFAULT_LIGHT, "reflectances": DEFAULT_REFLECTANCES}
+    if designs:
+        first = designs[0]
+        options |= {"budget": first.budget, "formula": first.formula, "observer": first.observer}
+        options["reflectances"] = first.scored_on or first.reflectances or DEFAULT_REFLECTANCES
+        if "illuminants" not in asked:
+            options["illuminants"] = first.target_light if first.lamp else first.lights
+            options["target_light"] = None if first.lamp else first.target_light
+    options |= asked
+    given = load_roles({"illuminants": options["illuminants"], "reflectances": options["reflectances"]})
+    cameras = [subject.camera for subject in subjects if subject.camera is not None]
+    nm = working_grid([*cameras, *given["illuminants"], *given["reflectances"]], asked.get("grid"))
+    if designs and "grid" not in asked:
+        finest = min((design.filters.wavelength_nm for design in designs), key=lambda own: np.diff(own).mean())
+        nm = finest[(finest >= nm[0]) & (finest <= nm[-1])]
+    options |= {"illuminants": given["illuminants"], "reflectances": given["reflectances"][0], "grid": nm}
+    return load_problem(flat_sensor(nm), **options)
 
 
-def _setting(subject: Subject, shared: Inputs, budget: ExposureBudget | None, formula: Formula) -> Setting | None:
+def _own_problem(subject: Subject, shared: ColourProblem, correction: str | None) -> ColourProblem | None:
     """A lamp lights the scene itself, as a scanner does, so for it the shared lights are only viewing lights."""
     if subject.camera is None:
         return None
-    design = subject.design
-    lit = design is not None and design.lamp is not None
-    role = "sensor" if design is not None and (lit or design.mode == "scanner") else "camera"
-    own = gather({"camera": subject.camera}, shared.wavelength_nm, shared.observer)["camera"].red_first()
-    spectra = {**shared.spectra, role: own if design is None else own.pick(design.sensor.names)}
-    if role == "sensor" and "target light" in spectra:
-        spectra["viewing"] = spectra.pop("target light")
-    correction = "linear" if design is None else design.correction
-    return Setting.of(
-        replace(shared, spectra=spectra), budget=budget, formula=formula, correction=correction, lit_in_turn=lit
-    )
+    design, sensor = subject.design, on_grid("camera", [subject.camera], shared.wavelength_nm)
+    warn_if_cut([subject.camera], shared.wavelength_nm, None)
+    if design is None:
+        return replace(shared, sensor=sensor.red_first())
+    problem = replace(shared, sensor=sensor, correction=correction or design.correction, shares=design.exposure_shares)
+    if design.mode == "camera" and design.lamp is None:
+        return problem
+    viewing = shared.target_light or shared.lights
+    return replace(problem, capture="scanner", lights=viewing, target_light=None, lit_in_turn=design.lamp is not None)
 
 
 def _shots(design: SavedDesign | None, wavelength_nm: Array) -> Spectra:
@@ -118,34 +105,47 @@ def _shots(design: SavedDesign | None, wavelength_nm: Array) -> Spectra:
     return resample(design.filters if design.lamp is None else design.lamp.spectra, wavelength_nm)
 
 
-def _entry(subject: Subject, setting: Setting | None) -> Entry:
-    entry = Entry(name=subject.name, kind=subject.kind, measured_at=subject.measured_at, figures=subject.figures)
-    if setting is None:
+def _entry(subject: Subject, problem: ColourProblem | None) -> Entry:
+    entry = Entry(
+        name=subject.name,
+        kind=subject.kind,
+        measured_at=subject.measured_at,
+        figures=subject.figures,
+        equipment=subject.equipment,
+    )
+    if problem is None:
         return entry
-    design, sensor = subject.design, setting.sensor
+    design, sensor, samples = subject.design, problem.sensor, problem.samples
     shots = _shots(design, sensor.wavelength_nm)
     names = tuple(f"{shot}: {name}" if len(shots) > 1 else name for shot in shots.names for name in sensor.names)
     curves = replace(sensor, values=np.hstack([sensor.values * shot[:, None] for shot in shots.values.T]), names=names)
     if len(curves) < 3:
         return replace(entry, curves=curves)
-    setting.require_samples_for(len(shots))
-    warn_if_overfitted(len(setting.reflectances), term_count(setting.rig.correction, len(curves)))
-    found = setting.assess(shots.names, shots.values.T)
+    if len(samples) <= len(curves) or not np.ptp(samples.values, axis=1).any():
+        raise InputError(
+            f"{samples.label} has too few different reflectances ({len(samples)}) to judge the {len(curves)} channels "
+            f"of {subject.name} by. Give more `reflectances=`."
+        )
+    warn_if_overfitted(len(samples), term_count(problem.correction, len(curves)))
+    found = problem.score_lit(shots)
     return replace(
         entry,
-        vora=found.vora,
-        delta_e=found.delta_e,
-        pixel_delta_e=found.pixel_delta_e,
-        total_time=found.total_time if design is not None and design.lamp is None else None,
+        vora=problem.vora(shots),
+        delta_e=summarise(found.errors, problem.formula),
+        pixel_delta_e=None if problem.budget is None else summarise(found.pixel_errors, problem.formula),
+        total_time=problem.total_time(shots) if design is not None and design.lamp is None else None,
         curves=curves,
     )
 
 
 def _curve_change(
-    subjects: Sequence[Subject], settings: Sequence[Setting | None], rng: np.random.Generator, same_radiometer: bool
+    subjects: Sequence[Subject],
+    problems: Sequence[ColourProblem | None],
+    rng: np.random.Generator,
+    same_radiometer: bool,
 ) -> CurveChange | None:
     """None unless both are cameras with as many channels. A design is a choice, so it has no change to test."""
-    first, second = settings
+    first, second = problems
     if first is None or second is None or len(first.sensor) != len(second.sensor) or any(s.design for s in subjects):
         return None
     one = first.sensor
@@ -155,7 +155,7 @@ def _curve_change(
         Measured(curves.values, subject.errors(curves, rng, with_radiometer=not cancels))
         for subject, curves in zip(subjects, (one, other), strict=True)
     ]
-    found = difference(measured[0], measured[1], first.rig.scene, first.rig.formula)
+    found = difference(measured[0], measured[1], first.scene, first.formula)
     beyond = dict(zip(one.names, (np.abs(found.curves) > found.band).T, strict=True))
     return CurveChange(
         changed=found.significant,

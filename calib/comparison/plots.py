@@ -1,7 +1,8 @@
 """A picture of a comparison."""
 
+from math import ceil
 from pathlib import PurePath
-from typing import Literal
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -11,8 +12,8 @@ from calib.comparison.result import Comparison, CurveChange, Entry
 from calib.errors import InputError
 from calib.files.plotting import PALETTE, curve_colour, new_figure
 
-_STYLES: tuple[Literal["-", "--", ":", "-."], ...] = ("-", "--", ":", "-.")
-_MOST_DIFFERENCES = 3
+_STYLES = ("-", "--", ":", "-.")
+_MOST_DIFFERENCES, _IN_A_ROW = 12, 3
 
 
 def _short(name: str) -> str:
@@ -21,14 +22,18 @@ def _short(name: str) -> str:
 
 
 def draw_curves(axes: Axes, entries: list[Entry]) -> None:
-    """The first few entries' channels, each scaled to its peak."""
-    for entry, style in zip(entries, _STYLES, strict=False):
+    """Every entry's channels, each scaled to its peak. With more than four, only the first stands out."""
+    names, many = [_short(entry.name) for entry in entries], len(entries) > len(_STYLES)
+    looks: list[dict[str, Any]] = [{"linestyle": style, "linewidth": 1.2} for style in _STYLES]
+    if many:
+        names = [names[0], f"The other {len(entries) - 1}"]
+        looks = [{"linewidth": 2}, *[{"linewidth": 0.7, "alpha": 0.5}] * (len(entries) - 1)]
+    for entry, look in zip(entries, looks, strict=False):
         assert entry.curves is not None
         for index, (name, curve) in enumerate(zip(entry.curves.names, entry.curves.values.T, strict=True)):
             colour = curve_colour(name.rpartition(": ")[2], index)
-            axes.plot(entry.curves.wavelength_nm, curve / (curve.max() or 1), style, color=colour, linewidth=1.2)
-    keys = [Line2D([], [], linestyle=style, color=PALETTE[-1]) for style in _STYLES[: len(entries)]]
-    names = [_short(entry.name) for entry in entries[: len(keys)]]
+            axes.plot(entry.curves.wavelength_nm, curve / (curve.max() or 1), color=colour, **look)
+    keys = [Line2D([], [], color=PALETTE[-1], **look) for look in looks[: len(names)]]
     axes.legend(keys, names, fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2)
     axes.set(title="Channels", xlabel="Wavelength, nm", ylabel="Response, of its peak")
 
@@ -40,8 +45,9 @@ def draw_difference(axes: Axes, change: CurveChange, name: str) -> None:
         axes.fill_between(wavelength_nm, -band, band, color=colour, alpha=0.12, linewidth=0)
         axes.plot(wavelength_nm, 100 * change.difference.values[:, index], color=colour)
     verdict = "differs" if change.changed else "no change shown"
+    verdict += "" if change.colour_shift is None else f", ΔE {change.colour_shift:.2f}"
     axes.set_title(f"{_short(name)}: {verdict}", fontsize=10)
-    axes.set(xlabel="Wavelength, nm. Shaded: the uncertainty", ylabel="Difference from the first, % of peak")
+    axes.set(xlabel="Wavelength, nm. Shaded: the uncertainty", ylabel="Less the first, % of peak")
 
 
 def draw_errors(axes: Axes, entries: list[Entry]) -> None:
@@ -65,13 +71,18 @@ def draw_comparison(result: Comparison) -> Figure:
         raise InputError("None of these sessions has measured sensitivities, so there is nothing to draw.")
     scored = [entry for entry in drawn if entry.delta_e is not None]
     changes = [(change.curves, change.name) for change in result.changes if change.curves is not None]
-    changes = changes if len(changes) <= _MOST_DIFFERENCES else []
-    panels = 1 + len(changes) + bool(scored)
-    with new_figure(0.8 + 4.4 * panels, max(4.3, 0.22 * len(scored)), simulated=result.simulated) as figure:
-        axes = figure.subplots(1, panels, squeeze=False)[0]
+    shown = changes
+    if len(changes) > _MOST_DIFFERENCES:
+        shown = sorted(changes, key=lambda pair: (pair[0].changed, pair[0].colour_shift or 0))[::-1][:_MOST_DIFFERENCES]
+    rows, top_in = ceil(len(shown) / _IN_A_ROW), max(4.3, 0.22 * len(scored))
+    with new_figure(12.0, top_in + 2.9 * rows, simulated=result.simulated) as figure:
+        parts = figure.subfigures(1 + bool(rows), squeeze=False, height_ratios=[top_in, 2.9 * rows][: 1 + bool(rows)])
+        axes = parts[0, 0].subplots(1, 1 + bool(scored), squeeze=False)[0]
         draw_curves(axes[0], drawn)
-        for own, (change, name) in zip(axes[1:], changes, strict=False):
-            draw_difference(own, change, name)
         if scored:
-            draw_errors(axes[-1], scored)
+            draw_errors(axes[1], scored)
+        for place, (change, name) in enumerate(shown, start=1):
+            draw_difference(parts[1, 0].add_subplot(rows, min(len(shown), _IN_A_ROW), place), change, name)
+        if len(shown) < len(changes):
+            parts[1, 0].suptitle(f"The {len(shown)} of {len(changes)} that differ most from the first")
     return figure

@@ -1,10 +1,14 @@
 """What a comparison finds."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
 
 from calib.comparison.subjects import Figure, Kind
 from calib.files.display import Plotted, Shown
-from designs.colorimetry import DeltaE, Observer
+from calib.files.sections import Block, Items, Picture, Table
+from calib.filter_design.summary import fields_of
+from designs.colorimetry import OBSERVERS, DeltaE, Observer
 from designs.noise.budget import ExposureBudget
 from designs.spectra import Spectra
 
@@ -20,6 +24,7 @@ class Entry(Shown):
         curves: The channels as they see the scene: through the filters, or under the LEDs.
         measured_at: When a session's measurement began.
         figures: What else a session measured, by name.
+        equipment: What is known of a session's `body`, `serial`, `lens`, `aperture` and `asset`.
     """
 
     name: str
@@ -31,6 +36,18 @@ class Entry(Shown):
     curves: Spectra | None = None
     measured_at: str | None = None
     figures: dict[str, Figure]
+    equipment: dict[str, str] = field(default_factory=dict)
+
+    def _cells(self) -> dict[str, str]:
+        cells = {}
+        if (errors := self.delta_e) is not None:
+            cells = {"ν": f"{self.vora:.4f}", "Mean ΔE": f"{errors.mean:.2f}", "95%": f"{errors.p95:.2f}"}
+            cells["Max"] = f"{errors.max:.2f}"
+        if self.pixel_delta_e is not None:
+            cells["Pixel ΔE"] = f"{self.pixel_delta_e.mean:.2f}"
+        if self.total_time is not None:
+            cells["Total time"] = f"{self.total_time:.3g}"
+        return cells | ({} if self.measured_at is None else {"Measured": self.measured_at[:10]})
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -82,6 +99,23 @@ class Change(Shown):
     curves: CurveChange | None
     figures: tuple[FigureChange, ...]
 
+    def _cells(self) -> dict[str, str]:
+        what, curves = "Measured figures" if self.curves is None else "Sensitivities", self.curves
+        cells = {"Verdict": f"{what} {'DIFFER by more than' if self.changed else 'agree within'} their uncertainty"}
+        if curves is not None:
+            worst = max(curves.rms, key=curves.rms.__getitem__)
+            cells["Largest rms, of peak"] = f"{curves.rms[worst]:.1%} ({worst})"
+            if curves.colour_shift is not None:
+                cells |= {"Colour shift, ΔE": f"{curves.colour_shift:.2f}", "Explained": f"{curves.colour_limit:.2f}"}
+        return cells
+
+    def _findings(self) -> Iterable[str]:
+        for channel, ranges in () if self.curves is None else self.curves.beyond_nm.items():
+            spans = ", ".join(f"{low:g}-{high:g}" if high > low else f"{low:g}" for low, high in ranges)
+            yield f"{self.name}: {channel} at {spans} nm."
+        for figure in (figure for figure in self.figures if figure.changed):
+            yield f"{self.name}: {figure.name}, by {figure.difference:+.3g}; uncertainty explains ±{figure.limit:.2g}."
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Comparison(Plotted):
@@ -98,3 +132,55 @@ class Comparison(Plotted):
     grid: str | None
     budget: ExposureBudget | None
     simulated: bool
+
+    def to_json(self) -> dict[str, Any]:
+        changes = [
+            vars(change) | {"curves": change.curves and fields_of(change.curves, "difference", "band")}
+            for change in self.changes
+        ]
+        return vars(self) | {"entries": [fields_of(entry, "curves") for entry in self.entries], "changes": changes}
+
+    def sections(self) -> Iterable[Block]:
+        entries, title = self.entries, "Side by side"
+        if scored := next((entry.delta_e for entry in entries if entry.delta_e), None):
+            mapped = f", mapped to {self.target_light}" if self.target_light else ""
+            title = (
+                f"Predicted ΔE (CIE {scored.formula}) of {self.reflectances} under {self.lights}{mapped}, "
+                f"fitted to those samples, on the grid {self.grid}, for the {OBSERVERS[self.observer]} observer"
+            )
+        yield _table(title, [(entry.name, {"Kind": entry.kind} | entry._cells()) for entry in entries], 2)
+        if self.budget is not None and scored:
+            yield f"Pixel ΔE assumes {self.budget.white_e:,.6g} electrons from white, shared among an entry's shots."
+        known = [(e.name, {key.capitalize(): value for key, value in e.equipment.items()}) for e in entries]
+        yield _table("Equipment", known, 6)
+        names = dict.fromkeys(name for entry in entries for name in entry.figures)
+        sessions = [entry for entry in entries if entry.figures]
+        rows = [
+            [name, *(f"{e.figures[name].value:.4g}" if name in e.figures else "" for e in sessions)] for name in names
+        ]
+        yield Table("What the sessions measured", ["", *(entry.name for entry in sessions)], rows)
+        yield from self._changes()
+        if any(entry.curves is not None for entry in entries):
+            yield Picture("The channels, the colour errors, and each camera's difference from the first", self.plot)
+
+    def _changes(self) -> Iterable[Block]:
+        tested = [change.curves for change in self.changes if change.curves is not None]
+        judged = [(change.name, change._cells()) for change in self.changes if change.changed is not None]
+        yield _table(f"Against {self.entries[0].name}", judged, 2)
+        if any(curves.colour_shift is not None for curves in tested):
+            yield "The colour shift is the mean ΔE with the first's matrix. Uncertainty explains up to the last column."
+        yield Items("Outside the uncertainty", [line for change in self.changes for line in change._findings()])
+        if any(curves.assumed for curves in tested):
+            yield (
+                "Curves with no uncertainty of their own are assumed to be good to 2 nm and 3%, which hides a small "
+                "change. To see one, compare sessions, or put NAME-uncertainty.csv beside NAME.csv."
+            )
+        elif not tested and sum(entry.kind != "design" for entry in self.entries) > 1:
+            yield "No curves were tested for a change. That needs the first item and another to be cameras of one kind."
+
+
+def _table(title: str, rows: list[tuple[str, dict[str, str]]], text_columns: int) -> Table:
+    """With every column that any row has a cell for. A row with none is left out."""
+    columns = list(dict.fromkeys(column for _, cells in rows for column in cells))
+    filled = [[name, *(cells.get(column, "") for column in columns)] for name, cells in rows if cells]
+    return Table(title, ["", *columns], filled, text_columns)

@@ -1,15 +1,15 @@
 """What can be compared: a camera's curves, a saved design or a session, each with what is known of its errors."""
 
+import warnings
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
-from calib.errors import InputError
-from calib.files.formats.design_file import SavedDesign
+from calib.errors import CalibWarning, InputError
+from calib.files.formats.design_file import SavedDesign, saved_design
 from calib.files.formats.load import SpectraLike, load_spectra
-from calib.filter_design.selection.match import saved_design
 from designs.resampling import interpolation_matrix, resample
 from designs.spectra import Array, Spectra
 from designs.validation.draws import DRAWS, RadiometerError, assumed_sensitivity, normal, smooth_normal
@@ -40,6 +40,7 @@ class Subject:
         uncertainty: The standard uncertainty of `camera`; None where it must be assumed.
         modes: Shape (channels, N, modes): the part of that which a session's fit explains.
         radiometer: The standard uncertainties of its wavelengths in nm and of its gain, which are another part.
+        equipment: What is known of a session's body, serial, lens, aperture and asset.
     """
 
     name: str
@@ -51,6 +52,7 @@ class Subject:
     radiometer: tuple[float, float] = (0.0, 0.0)
     measured_at: str | None = None
     figures: dict[str, Figure] = field(default_factory=dict)
+    equipment: dict[str, str] = field(default_factory=dict)
     simulated: bool = False
 
     def errors(self, on_grid: Spectra, rng: np.random.Generator, *, with_radiometer: bool) -> Array:
@@ -104,15 +106,22 @@ def _beside(camera: Spectra) -> Spectra | None:
 def _session(folder: Path) -> Subject:
     """The newest of each measurement."""
     from calib.files.session.codec import decode
+    from calib.files.session.equipment import equipment_of
     from calib.files.session.store import read_session
     from calib.measurement.bench.file import Setup
     from calib.measurement.noise.result import NoiseResult
+    from calib.measurement.procedures.refusal import standing_refusal
     from calib.measurement.procedures.responsivity import Sensitivity
     from calib.validation.result import Validation
 
     with read_session(folder) as session:
         sensitivity, noise, validation = map(session.latest, ("sensitivity", "noise", "validation"))
         runs = {run.id: run for run in session.runs()}
+        equipment = {name: value for name, value in vars(equipment_of(session)).items() if value}
+        if standing_refusal(session):
+            message = f"The last sensitivities of {folder} were refused, so no curves of it are compared."
+            warnings.warn(message, CalibWarning, stacklevel=2)
+            sensitivity = None
     figures, simulated = {}, False
     if noise is not None:
         measured = NoiseResult.from_json(noise.data)
@@ -133,7 +142,15 @@ def _session(folder: Path) -> Subject:
     if newest is None:
         raise InputError(f"{folder} has no sensitivities, noise or validation to compare. `calib measure` adds them.")
     run = runs[newest.run_id]
-    subject = Subject(str(folder), "session", None, measured_at=run.started_at, figures=figures, simulated=simulated)
+    subject = Subject(
+        str(folder),
+        "session",
+        None,
+        measured_at=run.started_at,
+        figures=figures,
+        equipment=equipment,
+        simulated=simulated,
+    )
     if sensitivity is None:
         return subject
     curves, meter = decode(Sensitivity, sensitivity.data), decode(Setup, run.setup).radiometer

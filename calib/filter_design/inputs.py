@@ -92,9 +92,17 @@ def camera_source(camera: SpectraLike) -> SpectraLike:
     """A session stands for the sensitivities that it measured. It withdraws their file when it cannot trust them."""
     if not isinstance(camera, str | Path) or not os.path.isfile(Path(camera) / "session.db"):  # noqa: PTH113
         return camera
-    if not (curves := Path(camera) / "sensitivity.csv").is_file():
-        raise InputError(f"The session {camera} has no {curves.name}. Run `calib measure sensitivity` first.")
-    return curves
+    if (written := Path(camera) / "sensitivity.csv").is_file():
+        return written
+    from calib.files.session.codec import decode
+    from calib.files.session.store import read_session
+
+    with read_session(camera) as session:
+        stored, refused = session.latest("sensitivity"), session.latest("sensitivity-refusal")
+    if stored is None or refused is not None:
+        why = f" Its last ones were refused. {refused.data['reason']}" if refused else ""
+        raise InputError(f"The session {camera} has no sensitivities.{why} Run `calib measure sensitivity`.")
+    return replace(decode(Spectra, stored.data["curves"]), source=str(camera))
 
 
 def common_grid(loaded: Mapping[str, Sequence[Spectra]], grid: Grid, largest_step_nm: float | None = None) -> Array:

@@ -9,8 +9,7 @@ from typer import Option
 from calib.cli import design_options as shared
 from calib.cli.option_groups import with_groups
 from calib.cli.options import Json, Overwrite, Plot
-from calib.cli.output import progress_bars
-from calib.cli.printing.advice import show_advice
+from calib.cli.output import progress_bars, show
 
 
 def register(app: typer.Typer) -> None:
@@ -21,8 +20,6 @@ def register(app: typer.Typer) -> None:
 def advise(
     *,
     camera: shared.Camera,
-    light_level: shared.LightLevel,
-    illuminants: Annotated[str, Option(metavar="SPECTRUM", help="The one light that the scene is under.")] = "D65",
     catalogue: Annotated[
         list[str] | None, Option(metavar="SPECTRA", help="Gels to choose from. Repeatable. Default: lee.")
     ] = None,
@@ -30,7 +27,7 @@ def advise(
         list[str] | None, Option(metavar="SPECTRA", help="Your lamp's channels. Default: a modelled lamp of nine.")
     ] = None,
     layers: Annotated[int, Option(metavar="N", help="The most layers in the coating; 0 leaves it out.")] = 12,
-    scoring: shared.Scoring,
+    problem: shared.ProblemFlags,
     save: Annotated[Path | None, Option(metavar="DIR", help="Save each option's design here, as KIND.json.")] = None,
     plot: Plot = None,
     overwrite: Overwrite = False,
@@ -43,11 +40,11 @@ def advise(
     from calib.errors import InputError
     from calib.files.atomic import require_free
     from calib.files.formats.design_file import save_design
-    from calib.filter_design.advice.advise import LABELS
     from calib.filter_design.advice.advise import advise as work_out
+    from calib.filter_design.advice.result import LABELS
 
     shared.Outputs(None, None, plot, overwrite)
-    budget = light_level.budget()
+    options = problem.keywords
     if save is not None:
         if save.exists() and not save.is_dir():
             raise InputError(f"{save} is a file, but --save takes a folder, for one design of each kind.")
@@ -56,15 +53,14 @@ def advise(
     with progress_bars() as progress:
         result = work_out(
             camera,
-            budget=budget,
-            illuminants=illuminants,
             catalogue=catalogue or "lee",
             leds=leds or None,
             layers=layers,
-            **scoring.keywords,
+            **options,
             progress=progress,
         )
-    show_advice(result, as_json=as_json, budget_given=budget is not None)
+    assumed = "The light level is assumed, and the advice depends on it. Give yours with --budget-e and --noise."
+    show(result, assumed * (options["budget"] is None), as_json=as_json)
     if save is not None:
         for option in result.options:
             save_design(option.design, save / f"{option.kind}.json", overwrite=overwrite)

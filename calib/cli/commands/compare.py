@@ -7,8 +7,8 @@ from typer import Argument, Option
 
 from calib.cli import design_options as shared
 from calib.cli.option_groups import with_groups
-from calib.cli.options import Grid, Json, Overwrite, Plot
-from calib.cli.printing.comparisons import show_comparison
+from calib.cli.options import Json, Overwrite, Plot
+from calib.cli.output import show
 
 
 def register(app: typer.Typer) -> None:
@@ -22,20 +22,10 @@ def compare(
         list[str],
         Argument(metavar="FIRST OTHER...", help="Cameras (files or built-in names), saved designs or session folders."),
     ],
-    reflectances: shared.Reflectances = None,
-    illuminants: shared.Illuminants = None,
-    light_level: shared.LightLevel,
     same_radiometer: Annotated[
         bool, Option("--same-radiometer", help="The sessions share a radiometer's calibration, so its errors cancel.")
     ] = False,
-    formula: Annotated[
-        str | None, Option(metavar="1976|2000", help="Colour-difference formula. Default: 1976.")
-    ] = None,
-    observer: Annotated[
-        str | None, Option(metavar="1931|1964|2015|2015-10", help="The CIE observer. Default: 1931.")
-    ] = None,
-    grid: Grid = None,
-    seed: shared.Seed = 0,
+    problem: shared.ProblemFlags,
     plot: Plot = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
@@ -47,17 +37,7 @@ def compare(
     from calib.comparison.compare import compare as compare_items
 
     shared.Outputs(None, None, plot, overwrite)
-    result = compare_items(
-        *items,
-        reflectances=reflectances,
-        illuminants=illuminants,
-        budget=light_level.budget(),
-        same_radiometer=same_radiometer,
-        formula=formula,
-        observer=observer,
-        grid=grid,
-        seed=seed,
-    )
+    result = compare_items(*items, same_radiometer=same_radiometer, **problem.keywords)
     if plot is not None:
         result.plot(plot, overwrite=overwrite)
-    show_comparison(result, as_json=as_json)
+    show(result, as_json=as_json)

@@ -1,18 +1,15 @@
 """`calib measure leds` and `calib mix`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
 from calib.cli import lab, options
 from calib.cli.groups import group
 from calib.cli.option_groups import with_groups
-from calib.cli.output import print_json, print_table
-
-if TYPE_CHECKING:
-    from calib.measurement.lamp.channels import LampChannels
-    from calib.measurement.lamp.mix import LampSetting
+from calib.cli.output import show
+from calib.files.shell import command_line
 
 
 def register(app: Typer) -> None:
@@ -37,37 +34,9 @@ def leds(
     result = launch.measure("leds", measure_leds, channels=names, steps=steps)
     if plot is not None:
         result.plot(plot, overwrite=overwrite)
-    found, simulated = _channels(result), result.spectra.simulated
-    if launch.as_json:
-        print_json({"channels": found, "lamp_drift": result.lamp_drift, "simulated": simulated})
-        return
-    rows = [
-        (c["name"], f"{c['peak_nm']:.0f}", f"{c['share']:.1%}", *_dimmed(c["setting_for_half"], c["shift_nm"]))
-        for c in found
-    ]
-    columns = ("Channel", "Peak (nm)", "Share of the light", "Setting for half its light", "Shift when dimmed (nm)")
-    print_table(lab.marked(f"The lamp's channels, written to {launch.session / 'leds.csv'}", simulated), columns, rows)
-    print(f"Next: calib design light --camera CAMERA --leds {launch.session / 'leds.csv'} --save light.json")
-
-
-def _channels(result: "LampChannels") -> list[dict[str, Any]]:
-    wavelength_nm, total = result.spectra.wavelength_nm, result.spectra.values.sum()
-    return [
-        {
-            "name": name,
-            "peak_nm": wavelength_nm[curve.spectra[:, -1].argmax()],
-            "share": curve.spectra[:, -1].sum() / total,
-            "settings": curve.settings,
-            "outputs": curve.outputs,
-            "setting_for_half": curve.setting_for(0.5) if curve.settings.size > 1 else None,
-            "shift_nm": curve.shift_nm(wavelength_nm) if curve.settings.size > 1 else None,
-        }
-        for name, curve in result.curves.items()
-    ]
-
-
-def _dimmed(setting: float | None, shift_nm: float | None) -> tuple[str, str]:
-    return ("not measured", "not measured") if setting is None else (f"{setting:.1%}", f"{shift_nm:+.1f}")
+    written = launch.session / "leds.csv"
+    then = command_line("calib", "design", "light", "--camera", "CAMERA", "--leds", written, "--save", "light.json")
+    show(result, f"Written to {written}", f"Next: {then}", as_json=launch.as_json)
 
 
 def mix(
@@ -90,29 +59,9 @@ def mix(
         result = set_mix(session, design, bench=bench, rounds=rounds, repeats=repeats, resume=resume, progress=progress)
     if plot is not None:
         result.plot(plot, overwrite=overwrite)
-    if as_json:
-        print_json(
-            {
-                "settings": [result.settings[shot] for shot in result.measured.names],
-                "full_scale": result.full_scale,
-                "departures": result.departures,
-                "formula": result.formula,
-                "mean_delta_e": result.delta_e,
-                "designed_mean_delta_e": result.designed_delta_e,
-                "simulated": result.measured.simulated,
-            }
-        )
-        return
-    print_setting(result, session)
-    print(f"Next: calib validate --design {design} --bench {bench} --session {session}")
+    then = command_line("calib", "validate", "--design", design, "--bench", bench, "--session", session)
+    show(result, f"Written to {session / 'mix.csv'}", f"Next: {then}", as_json=as_json)
 
 
-def print_setting(result: "LampSetting", session: Path) -> None:
-    heading, *rows = result.rows()
-    title = lab.marked(f"The lamp's settings, written to {session / 'mix.csv'}", result.measured.simulated)
-    print_table(title, [text.capitalize() for text in heading], rows)
-    print(
-        f"Departure from the design, round by round: {', '.join(f'{gap:.2f}' for gap in result.departures)} ΔE.\n"
-        f"The measured light should give a mean ΔE of {result.delta_e:.2f}; the design gave "
-        f"{result.designed_delta_e:.2f} (CIE {result.formula}, on the design's samples and with its correction)."
-    )
+def print_setting(result: Any, session: Path) -> None:
+    show(result, as_json=False)

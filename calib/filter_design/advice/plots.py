@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from calib.files.plotting import PALETTE, new_figure
-from calib.filter_design.advice.advise import Advice
+from calib.filter_design.advice.result import Advice
 
 _GREY = "#999999"
 

@@ -2,14 +2,18 @@
 
 import re
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from calib.errors import CalibWarning, InputError, MeasurementError, driver_input
 from calib.files.display import Plotted
 from calib.files.formats.write import write_spectra
+from calib.files.sections import Block as Shows
+from calib.files.sections import Picture, Table
 from calib.files.session.tables import Reading
 from calib.measurement.bench.connect import connect_device
 from calib.measurement.bench.file import BenchFile
@@ -17,7 +21,7 @@ from calib.measurement.engine.files import single_spectra
 from calib.measurement.engine.procedure import Files, Procedure, Supplied
 from calib.measurement.engine.record import Record, stored_spectra
 from calib.measurement.engine.runner import bench_for, perform
-from calib.measurement.engine.steps import Block, Scene, Step
+from calib.measurement.engine.steps import Arrangement, Block, Step
 from calib.progress import Progress, silent
 from designs.dimming.curves import DriveCurve
 from designs.estimation.radiometry import correct_bandwidth, is_lit
@@ -25,8 +29,10 @@ from designs.spectra import Array, Spectra
 from drivers.lamps.dimming import channels_of
 
 _MOST_STEPS = 10
-_SAME_LIGHT = 0.01
-_MUCH_DRIFT = 0.02
+_LEAST_RISE = 0.01
+"""A higher setting must give this share more light. Less is within a radiometer's repeatability."""
+_MOST_DRIFT = 0.02
+"""Twice the error in each level that a design allows for by default."""
 _AT_PERCENT = re.compile(r"(.+?)\s*@\s*(\d+(?:[.,]\d+)?)\s*%?")
 _CHECK = "drift"
 
@@ -47,6 +53,32 @@ class LampChannels(Plotted):
     curves: dict[str, DriveCurve]
     lamp_drift: float | None
 
+    def to_json(self) -> dict[str, Any]:
+        wavelength_nm, total = self.spectra.wavelength_nm, self.spectra.values.sum()
+        channels = [
+            {
+                "name": name,
+                "peak_nm": wavelength_nm[curve.spectra[:, -1].argmax()],
+                "share": curve.spectra[:, -1].sum() / total,
+                "settings": curve.settings,
+                "outputs": curve.outputs,
+                "setting_for_half": curve.setting_for(0.5) if curve.settings.size > 1 else None,
+                "shift_nm": curve.shift_nm(wavelength_nm) if curve.settings.size > 1 else None,
+            }
+            for name, curve in self.curves.items()
+        ]
+        return {"channels": channels, "lamp_drift": self.lamp_drift, "simulated": self.spectra.simulated}
+
+    def sections(self) -> Iterable[Shows]:
+        rows = []
+        for channel in self.to_json()["channels"]:
+            half, shift_nm = channel["setting_for_half"], channel["shift_nm"]
+            dimmed = ["not measured"] * 2 if half is None else [f"{half:.1%}", f"{shift_nm:+.1f}"]
+            rows.append([channel["name"], f"{channel['peak_nm']:.0f}", f"{channel['share']:.1%}", *dimmed])
+        columns = ("Channel", "Peak (nm)", "Share of the light", "Setting for half its light", "Shift when dimmed (nm)")
+        yield Table("The lamp's channels", columns, rows)
+        yield Picture("Each channel's spectrum and drive curve", self.plot)
+
 
 @dataclass(frozen=True)
 class MeasureLeds(Procedure[LampChannels]):
@@ -57,11 +89,11 @@ class MeasureLeds(Procedure[LampChannels]):
 
     def __post_init__(self) -> None:
         if not 1 <= self.steps <= _MOST_STEPS:
-            raise InputError(f"--steps must be between 1 and {_MOST_STEPS}, not {self.steps}.")
+            raise InputError(f"`steps=` must be between 1 and {_MOST_STEPS}, not {self.steps}.")
 
     def blocks(self) -> list[Block]:
         def read(role: str, name: str, setting: float) -> Step:
-            return Step("spectrum", role, Scene("white", drives=((name, setting),)), name)
+            return Step("spectrum", role, Arrangement("white", drives=((name, setting),)), name)
 
         # Closer together at the dim end, where mixes often put a channel, and in whole percent for a hand on a dial.
         settings = [round((step / self.steps) ** 2, 2) for step in range(self.steps, 0, -1)]
@@ -119,11 +151,11 @@ def _curve(name: str, taken: dict[float, list[Array]]) -> DriveCurve:
     if not is_lit(spectra[1.0]):
         raise MeasurementError(
             f"The radiometer saw no light from the channel {name!r} at full. Check its wiring and its place in [lamp] "
-            "channels. Leave out a channel that lies beyond the radiometer's range with --channels."
+            "channels. Leave out a channel that lies beyond the radiometer's range with `channels=`."
         )
     lit = {setting: spectrum for setting, spectrum in spectra.items() if is_lit(spectrum)}  # Some start above zero.
     curve = DriveCurve(np.array(list(lit)), np.column_stack(list(lit.values())))
-    if (flat := np.flatnonzero(curve.outputs[1:] < (1 + _SAME_LIGHT) * curve.outputs[:-1])).size:
+    if (flat := np.flatnonzero(curve.outputs[1:] < (1 + _LEAST_RISE) * curve.outputs[:-1])).size:
         low, high = curve.settings[flat[0] : flat[0] + 2]
         raise MeasurementError(
             f"The channel {name!r} is no brighter at {high:.0%} than at {low:.0%}. Check that the lamp takes the "
@@ -134,7 +166,7 @@ def _curve(name: str, taken: dict[float, list[Array]]) -> DriveCurve:
 
 def _cautions(lamp: LampChannels) -> list[str]:
     cautions = []
-    if lamp.lamp_drift is not None and abs(lamp.lamp_drift) > _MUCH_DRIFT:
+    if lamp.lamp_drift is not None and abs(lamp.lamp_drift) > _MOST_DRIFT:
         cautions.append(
             f"The channel {lamp.spectra.names[0]!r} changed by {lamp.lamp_drift:+.1%} during the measurement. Let the "
             "lamp warm up, and measure again."
@@ -194,6 +226,6 @@ def measure_leds(
     """
     bench_file = bench_for(bench, files)
     if files and channels:
-        raise InputError("--channels picks a lamp's channels. To pick among files, name fewer, or use FILE#NAME,NAME.")
+        raise InputError("`channels=` picks a lamp's channels. To pick among files, name fewer or use FILE#NAME,NAME.")
     procedure = MeasureLeds() if files else plan_leds(bench_file, tuple(channels), steps)
     return perform(procedure, session, bench_file, files, resume, progress)

@@ -5,13 +5,10 @@ import hashlib
 import numpy as np
 
 from calib.errors import InputError
-from calib.files.data.builtin import DEFAULT_REFLECTANCES
 from calib.files.formats.design_file import SavedDesign
-from calib.files.formats.load import load_spectra
 from calib.files.lamp_mix import LampMix
 from calib.measurement.lamp.channels import LampChannels
-from designs.colorimetry import band_widths, delta_e, xyz_to_lab, xyz_weights
-from designs.corrections.fit import Correction
+from designs.colorimetry import band_widths, delta_e
 from designs.dimming.curves import DriveCurve
 from designs.dimming.matching import Viewer, best_settings
 from designs.resampling import resample
@@ -20,7 +17,7 @@ from designs.spectra import Array, Spectra
 Settings = dict[str, dict[str, float]]
 """For each shot, each channel's setting from 0 to 1."""
 
-_ALIKE = 0.8
+_LEAST_LIKENESS = 0.8
 """The least cosine between two spectra of one LED: that of a narrow one 10 nm off its data sheet."""
 
 
@@ -58,17 +55,11 @@ class Goal:
         levels = drives[:, used] * designed.sum(axis=0) / found.sum(axis=0)
         self._levels, self.wanted = levels / levels.max(), mix.spectra.values / levels.max()
 
-        samples = design.reflectances or resample(load_spectra(DEFAULT_REFLECTANCES), self.grid_nm, outside="hold")
-        target, stored = design.target_light or design.lights, design.corrections[0]
-        weights = xyz_weights(self.grid_nm, target.values[:, 0], design.observer)
-        self._true_lab = xyz_to_lab(samples.values.T @ weights, weights.sum(axis=0))
-        self.formula = design.delta_e.formula if design.delta_e else "1976"
-        self._viewer = Viewer(
-            design.sensor.values * band_widths(self.grid_nm)[:, None],
-            samples.values,
-            Correction(stored.method, np.array(stored.matrix), stored.parameters),
-            weights.sum(axis=0),
-        )
+        problem = design.problem()
+        (correction,), scene, self.formula = design.fitted().values(), problem.scene, problem.formula
+        sensor = problem.sensor.values * band_widths(self.grid_nm)[:, None]
+        self._viewer = Viewer(sensor, scene.reflectances, correction, scene.xyz_weights[0].sum(axis=1))
+        self._true_lab = scene.lab[0].T
 
     def on_grid(self, wavelength_nm: Array, values: Array) -> Array:
         names = tuple(map(str, range(values.shape[1])))
@@ -99,7 +90,7 @@ class Goal:
 
     def _require_alike(self, designed: Array, found: Array) -> None:
         for name, one, other in zip(self.names, designed.T, found.T, strict=True):
-            if not one @ other > _ALIKE * np.linalg.norm(one) * np.linalg.norm(other):
+            if not one @ other > _LEAST_LIKENESS * np.linalg.norm(one) * np.linalg.norm(other):
                 raise InputError(
                     f"The channel {name!r} is not the LED that the design has under that name: it peaks at "
                     f"{self.grid_nm[other.argmax()]:g} nm, and the design's at {self.grid_nm[one.argmax()]:g} nm. "

@@ -3,9 +3,10 @@
 import csv
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from calib.errors import CalibWarning, InputError
 from calib.files.atomic import write_atomic
 from calib.files.display import Plotted
 from calib.files.formats.design_file import SavedDesign, load_design
+from calib.files.sections import Block as Shows
+from calib.files.sections import Picture, Table
 from calib.files.session.codec import decode
 from calib.files.session.database import DATABASE
 from calib.files.session.store import read_session
@@ -20,18 +23,21 @@ from calib.measurement.bench.file import OPEN
 from calib.measurement.engine.procedure import Procedure, Supplied
 from calib.measurement.engine.record import Record, stored_spectra
 from calib.measurement.engine.runner import bench_for, perform
-from calib.measurement.engine.steps import Block, Scene, Step, require_count
+from calib.measurement.engine.steps import Arrangement, Block, Step, require_count
 from calib.measurement.lamp.channels import LampChannels, dimmable_channels
 from calib.measurement.lamp.goal import Goal, Settings, fingerprint, mix_of
 from calib.progress import Progress, silent
 from designs.estimation.radiometry import correct_bandwidth, require_light
 from designs.spectra import Array, Spectra
 
-_CLOSE_ENOUGH = 0.02
-_WORTH_A_ROUND = 0.01
-_ALLOWED_LOSS = 0.1
-"""These three are in ΔE."""
-_DARK = 1e-3
+_SETTLED_DELTA_E = 0.02
+"""A departure below this needs no further round: no bench repeats so well."""
+_LEAST_GAIN_DELTA_E = 0.01
+"""A round that changes the departure by less is chasing the radiometer's noise."""
+_MOST_LOSS_RATIO, _MOST_LOSS_DELTA_E = 1.25, 0.1
+"""The lamp misses its design if its error exceeds the design's times the first, plus the second."""
+_LEAST_PLAIN_LIGHT = 1e-3
+"""Where the plain lamp is below this share of its peak, a ratio to it would be noise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +66,31 @@ class LampSetting(Plotted):
     designed_delta_e: float
     formula: str
 
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "settings": [self.settings[shot] for shot in self.measured.names],
+            "full_scale": self.full_scale,
+            "departures": self.departures,
+            "formula": self.formula,
+            "mean_delta_e": self.delta_e,
+            "designed_mean_delta_e": self.designed_delta_e,
+            "simulated": self.measured.simulated,
+        }
+
+    def sections(self) -> Iterable[Shows]:
+        heading, *rows = self.rows()
+        yield Table("The lamp's settings", [text.capitalize() for text in heading], rows)
+        yield f"Departure from the design, round by round: {', '.join(f'{gap:.2f}' for gap in self.departures)} ΔE."
+        yield (
+            f"The measured light should give a mean ΔE of {self.delta_e:.2f}; the design gave "
+            f"{self.designed_delta_e:.2f} (CIE {self.formula}, on the design's samples and with its correction)."
+        )
+        yield Picture("The light as set against the design, and the departure in each round", self.plot)
+
     def as_filters(self) -> Spectra:
         """For each shot, the curve that turns the plain lamp into the design's light, as a filter would."""
         plain = self.plain.values
-        shares = self.wanted.values * plain / (plain**2 + (_DARK * plain.max()) ** 2)
+        shares = self.wanted.values * plain / (plain**2 + (_LEAST_PLAIN_LIGHT * plain.max()) ** 2)
         return replace(self.wanted, values=shares, quantity="transmittance")
 
     def rows(self) -> list[list[str]]:
@@ -93,7 +120,10 @@ class MeasureMix(Procedure[LampSetting]):
 
     def blocks(self) -> list[Block]:
         return [
-            Block(f"Read the mix: {shot}", [Step("spectrum", "mix", _lit(Scene("white"), drives), shot)] * self.repeats)
+            Block(
+                f"Read the mix: {shot}",
+                [Step("spectrum", "mix", _lit(Arrangement("white"), drives), shot)] * self.repeats,
+            )
             for shot, drives in self.settings.items()
         ]
 
@@ -142,7 +172,7 @@ def _write_settings(result: LampSetting, path: Path) -> None:
     write_atomic(path, text.getvalue(), overwrite=True)
 
 
-def _lit(scene: Scene, drives: dict[str, float]) -> Scene:
+def _lit(scene: Arrangement, drives: dict[str, float]) -> Arrangement:
     return replace(scene, filter=OPEN, drives=tuple((name, value) for name, value in drives.items() if value))
 
 
@@ -219,14 +249,14 @@ def set_mix(
         departures = result.departures
         settings = goal.next_settings(result.settings, result.measured, full_scale)
         same = all(np.allclose([*settings[s].values()], [*result.settings[s].values()], atol=1e-6) for s in settings)
-        stalled = len(departures) > 1 and abs(departures[-2] - departures[-1]) < _WORTH_A_ROUND
-        if departures[-1] < _CLOSE_ENOUGH or same or stalled or len(departures) == rounds:
+        stalled = len(departures) > 1 and abs(departures[-2] - departures[-1]) < _LEAST_GAIN_DELTA_E
+        if departures[-1] < _SETTLED_DELTA_E or same or stalled or len(departures) == rounds:
             break
-    if result.delta_e > 1.25 * result.designed_delta_e + _ALLOWED_LOSS:
+    if result.delta_e > _MOST_LOSS_RATIO * result.designed_delta_e + _MOST_LOSS_DELTA_E:
         warnings.warn(
             f"The lamp does not reach the design: its light should give a mean ΔE of {result.delta_e:.2f}, not "
             f"{result.designed_delta_e:.2f}. It may be unsteady, or too coarse for the dimmest channels. Design from "
-            "the session's leds.csv, with a larger --drive-error.",
+            "the session's leds.csv, with a larger `drive_error=`.",
             CalibWarning,
             stacklevel=2,
         )

@@ -1,4 +1,6 @@
 import shutil
+import sqlite3
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -108,3 +110,24 @@ def test_designs_keep_their_own_figures_under_the_first_ones_conditions(cli, nik
 def test_bad_input_gets_a_message(cli, items, message):
     outcome = cli("compare", *items)
     assert (outcome.status, message in outcome.err) == (2, True)
+
+
+@pytest.mark.parametrize(("count", "panels"), [(7, 6), (14, 12)])
+def test_many_cameras_keep_their_colour_shifts_and_the_plot_says_what_it_leaves_out(nikon, count, panels):
+    found = compare(*(replace(shifted(nikon, step / 2), source=f"moved {step}") for step in range(count)))
+    (table,) = (block for block in found.sections() if getattr(block, "title", "").startswith("Against"))
+    shifts = [row[table.columns.index("Colour shift, ΔE")] for row in table.rows]
+    assert shifts == [f"{change.curves.colour_shift:.2f}" for change in found.changes]
+    top, differences = found.plot().subfigs
+    assert (len(top.axes[0].lines), len(differences.axes)) == (3 * count, panels)
+    assert ("12 of 13" in differences.get_suptitle()) == (count == 14)
+
+
+def test_a_session_is_named_by_its_equipment(cli, tmp_path):
+    shutil.unpack_archive(Path(__file__).parents[3] / "fixtures/formats/v2/session.zip", tmp_path)
+    stored = next(tmp_path.rglob("session.db"))
+    with closing(sqlite3.connect(stored)) as database, database:
+        equipment = '{"lens": "50 mm macro", "asset": "CAM-7"}'
+        database.execute("UPDATE run SET setup = json_set(setup, '$.equipment', json(?))", [equipment])
+    assert "50 mm macro" in cli("compare", stored.parent, "nikon-5100").out
+    assert compare(stored.parent, "nikon-5100").entries[0].equipment["asset"] == "CAM-7"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from calib import ExposureBudget, evaluate, load_design
-from calib.cli.printing.advice import show_advice
+from calib.cli.output import show
 from calib.filter_design.advice.advise import advise
 from calib.filter_design.lighting.leds import typical_leds
 
@@ -47,7 +47,7 @@ def test_in_dim_light_no_gel_is_worth_it_and_an_unusable_lamp_is_left_out(capsys
     assert found["gel"].detail != "open"
     assert found["gel"].pixel_delta_e.mean > found["none"].pixel_delta_e.mean
     assert ["unlit" in found.left_out[kind] for kind in ("light", "two-lights")] == [True, True]
-    show_advice(found, as_json=False, budget_given=True)
+    show(found, as_json=False)
     out = capsys.readouterr().out
     assert "Recommended: no filter" in out
     assert "Left out, matched light: The LEDs" in out
