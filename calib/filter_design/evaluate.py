@@ -82,12 +82,14 @@ class Evaluation(Plotted):
         training = problem.training.label if isinstance(problem.training, Spectra) else problem.training
         yield f"Correction: {problem.correction}, fitted to {training or 'these same samples'}."
         yield f"Vora value ν: {self.vora:.4f}. Exposure factor: {self.exposure_factor:.2f}."
-        yield smi and (
-            f"Sensitivity metamerism index (ISO 17321-1, {smi.light}): {smi.value:.1f} on {smi.samples}; "
-            f"{smi.colorchecker:.1f} on the ColorChecker's 18 colours."
-        )
-        yield self.grades and self.grades.sentence()
-        yield problem.budget and f"Exposure budget: {problem.budget.white_e:,.0f} electrons from the unfiltered white."
+        if smi is not None:
+            yield (
+                f"Sensitivity metamerism index (ISO 17321-1, {smi.light}): {smi.value:.1f} on {smi.samples}; "
+                f"{smi.colorchecker:.1f} on the ColorChecker's 18 colours."
+            )
+        yield self.grades.sentence() if self.grades else None
+        if problem.budget is not None:
+            yield f"Exposure budget: {problem.budget.white_e:,.0f} electrons from the unfiltered white."
         yield f"No filter is better{' at this light level' * noisy}: use the camera bare." * self.no_filter_is_better
         yield Picture("The filter, the closest match to the observer, and the colour errors", self.plot)
 
@@ -147,8 +149,8 @@ def evaluation_of(
         exposure_factor=design.exposure_factor,
         fitted=design.scored_on is None,
         cross_validated=cross_validated,
-        pixel_delta_e=design.budget and summarise(found.pixel_errors, formula),
-        unfiltered=bare and summarise(bare.pixel_errors, formula),
+        pixel_delta_e=summarise(found.pixel_errors, formula) if design.budget else None,
+        unfiltered=summarise(bare.pixel_errors, formula) if bare else None,
         no_filter_is_better=bare is not None and bool(bare.pixel_errors.mean() <= found.pixel_errors.mean() + 1e-9),
         grades=grade_colours(found.lab, found.true_lab),
         smi=metamerism_index(design.filters.wavelength_nm, channels) if has_smi else None,

@@ -77,7 +77,7 @@ class SetDesign(Plotted):
             f"Cross-validated, {level}": self.cross_validated,
             "Noisy pixels within the budget": self.pixel_delta_e,
         }
-        yield self.problem and error_table(self.problem, rows)
+        yield error_table(self.problem, rows) if self.problem else None
         cells = [
             [name, f"{term.mean_nm:.1f}", f"{term.sigma_nm:.1f}", f"{term.weight:.4f}"]
             for name, terms in zip(self.filters.names, self.gaussians, strict=False)
@@ -87,7 +87,7 @@ class SetDesign(Plotted):
         yield Table("Gaussians" + " before trimming" * trimmed, ["Filter", "Mean, nm", "σ, nm", "Weight"], cells)
         yield f"Method: {self.method}, with {self.effective_channels} effective channels."
         yield f"Vora value ν: {self.vora:.4f}. Mean square error: {self.mse:.4g}."
-        yield self.grades and self.grades.sentence()
+        yield self.grades.sentence() if self.grades else None
         if design is None:
             yield "These filters have negative parts: they are the limit for any set, and cannot be made."
         else:
@@ -278,7 +278,7 @@ def set_design(
         mse=scanner.mse(solution),
         effective_channels=orthonormal_basis(solution.effective).shape[1],
         delta_e=summarise(at_snr.pixel_errors, formula),
-        pixel_delta_e=in_budget and summarise(in_budget.pixel_errors, formula),
+        pixel_delta_e=summarise(in_budget.pixel_errors, formula) if in_budget else None,
         cross_validated=None if held_out is None else summarise(held_out, formula),
         converged=solution.converged,
         gaussians=solution.gaussians,

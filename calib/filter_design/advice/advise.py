@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from math import ceil
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -155,7 +155,9 @@ class _Study:
     def gels(self, count: int, kind: Kind) -> Option:
         """The best set that has a gel in it. One slot alone may be best left open, which is the first option."""
         catalogues = self.problem.given["catalogue"]
-        search = partial(select_filters, catalogues, count=count, camera=self._camera, **self._options())
+        old: Any = {k: v for k, v in self._options().items() if k not in ("seed", "correction", "target_light")}
+        old["viewing"] = old.pop("illuminants")
+        search = partial(select_filters, catalogues, count=count, camera=self._camera, **old)
         found = search(top=2, shortlist=_SHORTLIST, progress=self._reporting(kind))
         if found.best[0].filters == (OPEN,) and len(found.best) > 1:
             found = search(top=1, require=found.best[1].filters)

@@ -9,6 +9,7 @@ import pytest
 
 from calib import evaluate, load_spectra, save_design, select_filters, write_spectra
 from calib.comparison.compare import compare
+from calib.files.sections import Table
 from calib.files.session.codec import decode
 from calib.files.session.store import open_session
 from calib.measurement.procedures.responsivity import Sensitivity
@@ -115,7 +116,7 @@ def test_bad_input_gets_a_message(cli, items, message):
 @pytest.mark.parametrize(("count", "panels"), [(7, 6), (14, 12)])
 def test_many_cameras_keep_their_colour_shifts_and_the_plot_says_what_it_leaves_out(nikon, count, panels):
     found = compare(*(replace(shifted(nikon, step / 2), source=f"moved {step}") for step in range(count)))
-    (table,) = (block for block in found.sections() if getattr(block, "title", "").startswith("Against"))
+    table = [block for block in found.sections() if isinstance(block, Table)][-1]
     shifts = [row[table.columns.index("Colour shift, ΔE")] for row in table.rows]
     assert shifts == [f"{change.curves.colour_shift:.2f}" for change in found.changes]
     top, differences = found.plot().subfigs

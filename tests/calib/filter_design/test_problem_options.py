@@ -66,7 +66,7 @@ def test_each_option_reaches_the_saved_design_which_gives_back_its_figures(kind,
     again = problem.score(design.filters)
     assert again.errors.mean() == pytest.approx(design.delta_e.mean)
     assert again.pixel_errors.mean() == pytest.approx(result.pixel_delta_e.mean)
-    assert "<img" in result._repr_html_()
+    assert problem.samples.label in next(block for block in result.sections() if "ΔE" in block.title).title
 
 
 def test_options_that_clash_or_do_not_exist_are_refused(cli):
@@ -126,5 +126,5 @@ def test_resampling_keeps_a_line_and_invents_nothing():
     line = resample_spectra((nm, 1.0 * (nm == 546)), "400:700:10", quantity="power")
     assert (line.values.sum() * 10, line.wavelength_nm @ line.values[:, 0] * 10) == pytest.approx((1, 546))
     with pytest.raises(calib.InputError, match="Nothing is extrapolated"):
-        resample_spectra("lee#L002", "380:780:5")
-    assert np.isnan(resample_spectra("lee#L002", "380:780:5", outside="nan").values[0, 0])
+        resample_spectra("lee", "380:780:5")
+    assert np.isnan(resample_spectra("lee", "380:780:5", outside="nan").values[0, 0])

@@ -3,6 +3,7 @@
 It was written by running this file as a script, with that release installed.
 """
 
+# ruff: noqa: C408
 import json
 import warnings
 from pathlib import Path
