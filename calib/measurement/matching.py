@@ -50,6 +50,11 @@ def without_time(name: str) -> str:
     return _TIME.sub("", name)
 
 
+def plain_name(name: str) -> str:
+    """A name without the characters that a file's or folder's name may have had to lose."""
+    return re.sub(r"[^\w+]|_", "", name).casefold()
+
+
 def exposure_ratio(stated_s: float | None, other_s: float | None) -> float:
     """The ratio of two exposure times. If both are marks of a camera's dial, it is that of the true times."""
     if not (stated_s and other_s):

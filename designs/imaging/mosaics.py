@@ -23,10 +23,10 @@ def tiled(tile: NDArray[np.generic], shape: Sequence[int]) -> NDArray[np.generic
     return np.tile(tile, (-(-shape[0] // tile.shape[0]), -(-shape[1] // tile.shape[1])))[: shape[0], : shape[1]]
 
 
-def demosaiced(samples: Image, layout: Layout, channels: Sequence[int]) -> list[Image]:
-    """These channels at full size. The samples should be white-balanced."""
+def demosaiced(samples: Image, layout: Layout, channels: Sequence[int], *, along_edges: bool = True) -> list[Image]:
+    """These channels at full size. `along_edges` needs all of a Bayer tile's, white-balanced and each well lit."""
     codes = _BAYER.get(tuple(layout.ravel().tolist())) if layout.shape == (2, 2) else None
-    if codes is None or len(channels) < 3 or min(samples.shape) < 4:
+    if codes is None or not along_edges or len(channels) < 3 or min(samples.shape) < 4:
         return [_interpolated(samples, layout, channel) for channel in channels]
     # OpenCV finds green along the edges. Red and blue follow it, by their differences from it, which are smooth.
     padded = np.pad(samples, 2, mode="reflect")

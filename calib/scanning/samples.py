@@ -1,0 +1,147 @@
+"""Frames' samples, in memory while there is room and on disk after that, and weighted sums of parts of them."""
+
+import tempfile
+import threading
+import weakref
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calib.measurement.matching import without_pixels
+from designs.imaging.mosaics import tiled
+from designs.imaging.registration import Image
+from drivers.frames.frame import Frame
+
+HELD_BYTES = 900_000_000
+"""With a frame that is being decoded and the strips in hand, this keeps a scan under 2 GB."""
+_STRIP_PIXELS, _LEAST_STRIP_ROWS = 400_000, 48
+"""A strip should fit the processor's cache, but each also needs a few rows from its neighbours."""
+
+Mask = NDArray[np.bool_]
+
+
+class Window(NamedTuple):
+    top: int
+    bottom: int
+    left: int
+    right: int
+
+    def within(self, outer: "Window") -> tuple[slice, slice]:
+        top, left = outer.top, outer.left
+        return slice(self.top - top, self.bottom - top), slice(self.left - left, self.right - left)
+
+
+def strips(size: tuple[int, int], multiple: int = 1) -> Iterator[Window]:
+    """A frame of this width and height from the top down, each strip starting at a multiple of rows."""
+    width, height = size
+    rows = max(max(_STRIP_PIXELS // width, _LEAST_STRIP_ROWS) // multiple, 1) * multiple
+    return (Window(top, min(top + rows, height), 0, width) for top in range(0, height, rows))
+
+
+class Store:
+    """Where samples are kept. Its files have no names, so that not even a killed run leaves one behind."""
+
+    def __init__(self, folder: Path | None = None) -> None:
+        self.folder, self._held_bytes, self._lock = folder, 0, threading.RLock()
+
+    def has_room(self, owner: object, size: int) -> bool:
+        """If so, the room is the owner's for as long as it lives."""
+        with self._lock:
+            if fits := self._held_bytes + size <= HELD_BYTES:
+                self._count(size)
+                weakref.finalize(owner, self._count, -size)
+        return fits
+
+    def _count(self, size: int) -> None:
+        with self._lock:
+            self._held_bytes += size
+
+
+class Samples:
+    """One frame's. Windows have the shape (rows, columns) for a mosaic, and else (rows, columns, channels).
+
+    Attributes:
+        frame: Without its pixels.
+    """
+
+    def __init__(self, frame: Frame, store: Store) -> None:
+        self.frame, self.highest = without_pixels(frame), float(frame.data.max())
+        self._data: NDArray[Any] | None = frame.data
+        if not store.has_room(self, frame.data.nbytes):
+            self._data, self._lock = None, threading.Lock()
+            self._file = tempfile.TemporaryFile(dir=store.folder)  # noqa: SIM115 (It lives as long as this does.)
+            weakref.finalize(self, self._file.close)
+            for strip in strips(frame.size):
+                self._file.write(np.ascontiguousarray(frame.data[strip.top : strip.bottom]).data)
+            self._file.flush()
+
+    def stored(self, window: Window) -> NDArray[Any]:
+        if self._data is not None:
+            return self._data[window.top : window.bottom, window.left : window.right]
+        rows = np.empty((window.bottom - window.top, *self.frame.data.shape[1:]), self.frame.data.dtype)
+        with self._lock:
+            self._file.seek(window.top * rows[0].nbytes)
+            self._file.readinto(rows.data)
+        return rows[:, window.left : window.right]
+
+    def clipped(self, window: Window, channels: Sequence[int]) -> Mask | None:
+        """Shape (rows, columns), or None if no sample of these channels is."""
+        frame, levels = self.frame, np.full(len(self.frame.channels), np.inf)
+        own = frame.clip_level if frame.channel_clip_levels is None else frame.channel_clip_levels[list(channels)]
+        levels[list(channels)] = np.minimum(own, frame.clip_level)
+        if self.highest < levels.min() or (values := self.stored(window)).max() < levels.min():
+            return None
+        over = values >= by_channel(levels, frame, window)
+        return np.asarray(over if frame.layout is not None else over.any(axis=2))
+
+
+Sum = list[tuple[float, Samples]]
+"""Frames above their black levels, each with its weight."""
+
+
+def by_channel(values: NDArray[Any], frame: Frame, window: Window) -> NDArray[np.float32]:
+    """One value for each channel, spread to fit a window's samples."""
+    return _by_place(values if frame.layout is None else values[frame.layout], frame, window)
+
+
+def _by_place(tile: NDArray[Any], frame: Frame, window: Window) -> NDArray[np.float32]:
+    tile = tile.astype(np.float32)
+    if (tile == tile.flat[0]).all():
+        return tile.reshape(-1)[:1]
+    if frame.layout is None:
+        return tile
+    moved = np.roll(tile, (-window.top, -window.left), axis=(0, 1))
+    return np.asarray(tiled(moved, (window.bottom - window.top, window.right - window.left)))
+
+
+def total(terms: Sum, window: Window) -> Image:
+    """The sum within a window."""
+    first = terms[0][1].frame
+    values = np.multiply(terms[0][1].stored(window), np.float32(terms[0][0]), dtype=np.float32)
+    for weight, samples in terms[1:]:
+        values += np.multiply(samples.stored(window), np.float32(weight), dtype=np.float32)
+    black = np.sum([weight * samples.frame.black_level for weight, samples in terms], axis=0)
+    if black.any():
+        values -= _by_place(black, first, window)
+    for weight, samples in terms:
+        if offsets := samples.frame.black_offsets:
+            own = weight * (offsets[0][window.top : window.bottom, None] + offsets[1][window.left : window.right])
+            values -= own if first.layout is not None else own[..., None]
+    return np.asarray(values)
+
+
+def in_sixteen_bits(terms: Sum, low: float, high: float) -> tuple[float, Frame]:
+    """A sum as one frame, and that frame's weight. What lies beyond the two limits is cut to them."""
+    first, step = terms[0][1].frame, max(high - low, 1e-30) / 65535
+    codes, scaled = np.empty(first.data.shape, np.uint16), [(weight / step, samples) for weight, samples in terms]
+    for strip in strips(first.size):
+        values = total(scaled, strip)
+        values += np.float32(0.5 - low / step)
+        codes[strip.top : strip.bottom] = np.clip(values, 0, 65535, out=values)
+    return step, replace(
+        first, data=codes, black_level=np.full(first.black_level.shape, -low / step), black_offsets=None
+    )

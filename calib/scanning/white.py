@@ -1,0 +1,55 @@
+"""What each channel reads for the perfect white, when there are no flats to say."""
+
+import warnings
+
+import numpy as np
+
+from calib.errors import CalibWarning, MeasurementError
+from calib.measurement.charts.definition import Chart
+from designs.imaging.registration import Image
+from designs.resampling import resample
+from designs.spectra import Array
+
+_NEUTRAL_SPREAD = 0.12
+"""How far a patch's expected responses may differ, as a share of their mean, for it to count as a grey."""
+_HIGHLIGHT_PERCENTILE = 99.5
+
+
+def chart_white(seen: Array, chart: Chart, wavelength_nm: Array, weights: Array, source: object) -> Array:
+    """The level that best scales the expected responses of the chart's neutral patches to those seen.
+
+    Args:
+        seen: Shape (patches, channels), NaN where clipped.
+        weights: The channels under the light, shape (N, channels). Some that span the visible serve for unknown ones.
+    """
+    chart.require_reference()
+    # A grey's spectrum follows from its colour, and holding it beyond its data changes nothing that matters here.
+    assert chart.likeness is not None
+    known = np.isfinite(chart.likeness.values).any(axis=0)
+    spectra = resample(chart.likeness.pick(np.array(chart.names)[known].tolist()), wavelength_nm, outside="hold")
+    seen, expected = seen[known], spectra.values.T @ weights / weights.sum(axis=0)
+    usable = ~np.isnan(seen).any(axis=1)
+    neutral = usable & (np.ptp(expected, axis=1) < _NEUTRAL_SPREAD * expected.mean(axis=1))
+    if expected.shape != seen.shape:
+        expected = np.broadcast_to(expected.mean(axis=1, keepdims=True), seen.shape)
+    chosen = neutral if neutral.any() else usable
+    agreement = (seen * expected)[chosen].sum(axis=0)
+    if not (agreement > 0).all():
+        raise MeasurementError(
+            f"The chart in {source} is clipped or black, so it gives no white. Capture a white card."
+        )
+    return np.asarray(agreement / (expected[chosen] ** 2).sum(axis=0))
+
+
+def highlight_white(balance: Array, pixels: Image, source: object, light: str, remedy: str) -> Array:
+    """The balance that the sensitivities predict, at the level of the highlights among pixels (pixels, channels)."""
+    level = float(np.percentile((pixels / balance).max(axis=-1), _HIGHLIGHT_PERCENTILE))
+    if not level > 0:
+        raise MeasurementError(f"{source} is black.")
+    warnings.warn(
+        f"{source} shows no chart, so the white balance is the one predicted for {light}, and the highlights are taken "
+        f"as white. That is for looking at; to measure, {remedy}.",
+        CalibWarning,
+        stacklevel=1,
+    )
+    return np.asarray(balance * level)
