@@ -1,13 +1,28 @@
 """What a saved design holds about its filters as parts: how to coat them, what was ordered, and who signs for them."""
 
 from itertools import pairwise
-from typing import Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PositiveFloat,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
 
 class _Record(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    added_later: ClassVar[tuple[str, ...]] = ()
+    """Fields that are stored only once they are set, so that an earlier file is saved again as it was."""
+
+    @model_serializer(mode="wrap")
+    def _as_stored(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        unset = set(self.added_later) - self.model_fields_set
+        return {name: value for name, value in dump(self).items() if name not in unset}
 
 
 def _require_table(wavelength_nm: list[float], *columns: list[float]) -> None:
@@ -48,19 +63,32 @@ class Recipe(_Record):
         coatings: For each of the design's filters, by its name, the layers from the substrate outwards.
         field_deg: The greatest angle of incidence that the design allows for.
         thickness_error: The standard deviation of each layer's thickness, as a share of it.
+        asked_nm: By a filter's name, the thicknesses to ask of a process whose errors are known, so that it makes
+            those of `coatings`.
     """
+
+    added_later = ("asked_nm",)
 
     materials: list[Material]
     substrate: Material
     coatings: dict[str, list[Layer]]
     field_deg: float = Field(ge=0, lt=90)
     thickness_error: float = Field(ge=0)
+    asked_nm: dict[str, list[PositiveFloat]] = Field(default_factory=dict)
+
+    def to_ask(self, name: str) -> list[Layer]:
+        """One coating's layers as the shop is to be given them."""
+        layers = self.coatings[name]
+        asked_nm = self.asked_nm.get(name) or [layer.thickness_nm for layer in layers]
+        return [Layer(material=layer.material, thickness_nm=nm) for layer, nm in zip(layers, asked_nm, strict=True)]
 
     @model_validator(mode="after")
     def _has_every_index(self) -> Self:
         used = {layer.material for layers in self.coatings.values() for layer in layers}
         if missing := used - {material.name for material in self.materials}:
             raise ValueError(f"there is no refractive index for {min(missing)!r}")
+        if any(len(asked) != len(self.coatings.get(name, ())) for name, asked in self.asked_nm.items()):
+            raise ValueError("asked_nm needs one thickness for each layer")
         return self
 
 
@@ -87,10 +115,13 @@ class FilterLimits(_Record):
 
 
 class Blocking(_Record):
-    """The greatest mean transmittance over each of some ranges outside the band."""
+    """The greatest transmittance over each of some ranges outside the band: its `mean`, or at `every` point."""
+
+    added_later = ("kind",)
 
     max_transmittance: float = Field(gt=0, lt=1)
     ranges_nm: list[tuple[float, float]]
+    kind: Literal["mean", "every"] = "mean"
 
 
 class Specification(_Record):
@@ -106,6 +137,8 @@ class Specification(_Record):
         basis: The settings from which the limits were found.
     """
 
+    added_later = ("quantity", "clear_aperture", "surface_quality", "wedge", "durability")
+
     part_number: str
     revision: str = "A"
     date: str = ""
@@ -119,6 +152,11 @@ class Specification(_Record):
     substrate: str
     size: str
     basis: dict[str, float] = Field(default_factory=dict)
+    quantity: int = Field(default=1, ge=1)
+    clear_aperture: str = "The central 90% of each dimension"
+    surface_quality: str = "60-40 scratch-dig (MIL-PRF-13830B)"
+    wedge: str = "At most 3 arcminutes"
+    durability: str = "Adhesion, humidity and moderate abrasion as in MIL-C-48497A"
 
 
 class Signature(_Record):
@@ -127,7 +165,7 @@ class Signature(_Record):
     Attributes:
         instruments: Each instrument's model and serial number.
         parts: The serial numbers of the parts that were judged.
-        design_sha256: The checksum of the saved design's file.
+        design_sha256: The checksum of the saved design's file, or of the specification's.
         uncertainties: Each declared uncertainty in words, as are the `limits` and the `decision_rule`.
     """
 
@@ -142,7 +180,7 @@ class Signature(_Record):
     limits: tuple[str, ...] = ()
     decision_rule: str = ""
 
-    def rows(self) -> list[tuple[str, tuple[str, ...]]]:
+    def rows(self, checksum_of: str = "Design") -> list[tuple[str, tuple[str, ...]]]:
         """Each heading with its lines, in the order of a report. The last is the empty line for the signature."""
         entries: dict[str, str | tuple[str, ...]] = {
             "Laboratory": self.laboratory,
@@ -151,7 +189,7 @@ class Signature(_Record):
             "Instruments": self.instruments,
             "Part number": self.part_number,
             "Part serials": ", ".join(self.parts),
-            "Design's SHA-256": self.design_sha256,
+            f"{checksum_of}'s SHA-256": self.design_sha256,
             "Declared uncertainties": self.uncertainties,
             "Limits": self.limits,
             "Decision rule": self.decision_rule,

@@ -1,6 +1,6 @@
 """The order sheet for a filter's manufacturer: a design's specification, and how often a process will meet it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -9,23 +9,29 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from calib.errors import InputError
+from calib.files.atomic import write_atomic
 from calib.files.display import Plotted
-from calib.files.formats.design_file import SavedDesign, load_design
+from calib.files.formats.design_file import FORMAT_VERSION, SavedDesign, load_design
 from calib.files.parts import Blocking, Specification
+from calib.files.sections import Block, Fields, Picture, Table
+from calib.filter_design.acceptance.drawing import table_of
+from calib.filter_design.acceptance.limit_tables import table_rows
 from calib.filter_design.acceptance.scoring import Scorer
-from calib.filter_design.acceptance.specification import coated_parts, derive_specification, table_of
+from calib.filter_design.acceptance.sheet_text import order_lines
+from calib.filter_design.acceptance.specification import coated_parts, derive_specification
 from calib.filter_design.inputs import seeded
 from calib.filter_design.prefilter import fabrication
 from designs.acceptance.process import within_limits
 from designs.colorimetry import Formula
 from designs.prefilter.perturbation import RIPPLE_PEDESTAL
-from designs.prefilter.tolerance import delta_e_limit, made_filters, worst_case
-from designs.spectra import Spectra
+from designs.prefilter.tolerance import delta_e_limit, worst_case
+from designs.spectra import Array, Spectra
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PARTS = 500
+_PARTS, _SHOWN_ROWS = 500, 45
+_TABLE_HEADINGS = ("Wavelength, nm", "Least, %", "Nominal, %", "Greatest, %")
 _HARD_TO_MEASURE_NM = 1.0
 _BLOCKED_NM, _EDGE_NM = (300.0, 1100.0), 30.0
 _FOUND = ("filters", "designed_delta_e", "max_delta_e", "basis")
@@ -51,7 +57,7 @@ class ToleranceSheet(Plotted):
         design: The design with this specification in it. Save it, so that deliveries are judged by this sheet.
     """
 
-    drawn_by = "calib.filter_design.acceptance.sheet_pages:draw_sheet"
+    drawn_by = "calib.filter_design.tolerance:_draw"
 
     curves: Spectra
     shift_nm: float
@@ -70,15 +76,50 @@ class ToleranceSheet(Plotted):
         """The sheet's pages side by side. With a `path`, also save it; a PDF has a page for each."""
         if path is None or Path(path).suffix.lower() != ".pdf":
             return super().plot(path, overwrite=overwrite)
-        from calib.filter_design.acceptance.sheet_pages import save_pages
+        from calib.filter_design.acceptance.sheet_pages import pages_pdf
 
-        return save_pages(self, path, overwrite=overwrite)
+        content, first_page = pages_pdf(self.ordered)
+        write_atomic(path, content, overwrite=overwrite)
+        return first_page
+
+    @property
+    def ordered(self) -> SavedDesign:
+        """`design`, which a sheet from `tolerance_sheet` always has."""
+        if self.design is None or self.design.specification is None:
+            raise InputError("This sheet has no specification. Make one with `tolerance_sheet`.")
+        return self.design
 
     @property
     def specification(self) -> Specification:
-        if self.design is None or self.design.specification is None:
-            raise InputError("This sheet has no specification. Make one with `tolerance_sheet`.")
-        return self.design.specification
+        assert self.ordered.specification is not None
+        return self.ordered.specification
+
+    def sections(self) -> Iterator[Block]:
+        yield Fields([(heading, [text]) for heading, text in order_lines(self.ordered)])
+        yield Picture("Each filter's nominal curve within its limits", lambda: _draw_limits(self))
+        for name, limits in self.specification.filters.items():
+            rows = table_rows(limits)
+            stride = -(-len(rows) // _SHOWN_ROWS)
+            some = f" (one row in {stride}; the order has them all)" * (stride > 1)
+            yield Table(f"Transmittance of {name}{some}", _TABLE_HEADINGS, rows[::stride], text_columns=0)
+        yield from sheet_lines(self)
+
+    def to_json(self) -> dict[str, Any]:
+        figures = {name: value for name, value in vars(self).items() if name not in ("curves", "design")}
+        terms = {name: getattr(self.specification, name) for name in Specification.added_later}
+        return figures | {"specification": self.specification.model_dump() | terms, "simulated": self.curves.simulated}
+
+
+def _draw(sheet: ToleranceSheet) -> "Figure":
+    from calib.filter_design.acceptance.sheet_pages import draw_sheet
+
+    return draw_sheet(sheet.ordered)
+
+
+def _draw_limits(sheet: ToleranceSheet) -> "Figure":
+    from calib.filter_design.acceptance.sheet_pages import limits_figure
+
+    return limits_figure(sheet.ordered)
 
 
 def tolerance_sheet(
@@ -97,6 +138,11 @@ def tolerance_sheet(
     substrate: str | None = None,
     size: str | None = None,
     field_deg: float | None = None,
+    quantity: int | None = None,
+    clear_aperture: str | None = None,
+    surface_quality: str | None = None,
+    wedge: str | None = None,
+    durability: str | None = None,
 ) -> ToleranceSheet:
     """Find how far a saved design's filters may stray. What is not given stays as the design's specification has it.
 
@@ -108,10 +154,12 @@ def tolerance_sheet(
         ripple: That of the maker's error in transmittance; by default that of a robust design, or 0.01.
         thickness_error: For a coating, in place of those two: that of each layer's thickness, as a share of it.
         min_peak: The least peak transmittance; by default 0.8 of the nominal one.
-        blocking: The greatest mean transmittance outside the band, or 0 for no such limit, as by default.
+        blocking: The greatest transmittance at any point outside the band, or 0 for no such limit, as by default.
         blocking_ranges_nm: Where it applies; by default from 30 nm beyond the band, out to 300 and 1100 nm.
         revision: By default A, or the next letter if a sheet that was issued changes.
         field_deg: The greatest angle of incidence in use, for a filter without a recipe.
+        quantity: Of pieces, or of whole sets. It alone makes no new revision.
+        clear_aperture: In the shop's words, as are the last three. Each has a usual commercial grade by default.
     """
     saved = design if isinstance(design, SavedDesign) else load_design(design)
     scorer, stored = Scorer(saved), saved.specification
@@ -133,6 +181,12 @@ def tolerance_sheet(
     if field_deg is not None and not 0 <= field_deg <= 60:
         raise InputError(f"--field-deg must be from 0 to 60 degrees, not {field_deg:g}.")
     words = {"part_number": part_number, "substrate": substrate, "size": size, "field_deg": field_deg}
+    words |= {
+        "clear_aperture": clear_aperture,
+        "surface_quality": surface_quality,
+        "wedge": wedge,
+        "durability": durability,
+    }
     found = found.model_copy(update={key: value for key, value in words.items() if value not in (None, "")})
     found = _with_blocking(_with_peak(found, min_peak), blocking, blocking_ranges_nm)
     if revision is None and stored is not None and stored.date and found != stored:
@@ -140,6 +194,10 @@ def tolerance_sheet(
     found = found.model_copy(update={"revision": revision or found.revision})
     if found != stored or not found.date:
         found = found.model_copy(update={"date": date.today().isoformat()})
+    if quantity is not None:
+        if quantity < 1:
+            raise InputError(f"--quantity must be 1 or more, not {quantity}.")
+        found = found.model_copy(update={"quantity": quantity})
     return describe(scorer, found)
 
 
@@ -164,10 +222,10 @@ def _with_blocking(
         return specification
     if limit == 0:
         return specification.model_copy(update={"blocking": None})
-    limit = earlier.max_transmittance if limit is None and earlier else limit
+    limit, kind = (earlier.max_transmittance, earlier.kind) if limit is None and earlier else (limit, "every")
     if limit is None or not 0 < limit < 1:
         raise InputError("--blocking is the greatest transmittance outside the band, as a fraction: 1% is 0.01.")
-    band_nm = next(iter(specification.filters.values())).wavelength_nm
+    band_nm = sorted(nm for limits in specification.filters.values() for nm in limits.wavelength_nm)
     usual = [(_BLOCKED_NM[0], band_nm[0] - _EDGE_NM), (band_nm[-1] + _EDGE_NM, _BLOCKED_NM[1])]
     ranges = list(ranges_nm or (earlier.ranges_nm if earlier else [ends for ends in usual if ends[0] < ends[1]]))
     for first, last in ranges:
@@ -176,7 +234,7 @@ def _with_blocking(
                 f"The blocking range {first:g}:{last:g} must ascend, and lie outside the band, {band_nm[0]:g}-"
                 f"{band_nm[-1]:g} nm."
             )
-    return specification.model_copy(update={"blocking": Blocking(max_transmittance=limit, ranges_nm=ranges)})
+    return specification.model_copy(update={"blocking": Blocking(max_transmittance=limit, ranges_nm=ranges, kind=kind)})
 
 
 def _next_revision(revision: str) -> str:
@@ -190,14 +248,18 @@ def describe(scorer: Scorer, specification: Specification) -> ToleranceSheet:
     design, basis, errors = scorer.design, specification.basis, scorer.errors(thinned=True)
     rng, names = seeded(int(basis.get("seed", 0)) + 1), design.filters.names
     if design.recipe is None:
-        parts = made_filters(errors, fabrication(basis.get("shift_nm"), basis.get("ripple")), _PARTS // 2, rng)
+        process = fabrication(basis.get("shift_nm"), basis.get("ripple"))
+        draws = [process.draw(scorer.wavelength_nm, _PARTS // 2, rng) for _ in names]
+        parts = errors.make(*map(np.array, zip(*draws, strict=True)))
     else:
         parts = coated_parts(design, basis["thickness_error"], _PARTS, rng)
     within = np.ones(len(parts), dtype=bool)
     for name, limits in specification.filters.items():
-        curves = parts[:, names.index(name), scorer.sensed]
-        curves = curves * max(limits.nominal) / design.filters.pick([name]).values[scorer.sensed].max()
-        within &= within_limits(table_of(limits), limits.max_shift_nm, curves) & (curves.max(axis=1) >= limits.min_peak)
+        table, curves = table_of(limits), parts[:, names.index(name), scorer.sensed]
+        if design.recipe is None:
+            curves = _made_at(table.wavelength_nm, scorer, name, *draws[names.index(name)])
+        curves = curves * table.nominal.max() / max(scorer.own_curve(name).at(table.wavelength_nm).max(), 1e-12)
+        within &= within_limits(table, limits.max_shift_nm, curves) & (curves.max(axis=1) >= limits.min_peak)
     made, allowed_nm = errors.of(parts), max(limits.max_shift_nm for limits in specification.filters.values())
     accurate = made <= specification.max_delta_e
     return ToleranceSheet(
@@ -214,8 +276,17 @@ def describe(scorer: Scorer, specification: Specification) -> ToleranceSheet:
         colour_yield=float(accurate.mean()),
         process_shift_nm=basis.get("shift_nm", 0.0),
         process_ripple=basis.get("ripple", 0.0),
-        design=design.model_copy(update={"specification": specification}),
+        design=design
+        if specification == design.specification
+        else design.model_copy(update={"specification": specification, "version": FORMAT_VERSION}),
     )
+
+
+def _made_at(rows_nm: Array, scorer: Scorer, name: str, shifts_nm: Array, ripples: Array) -> Array:
+    """Shape (K, rows): parts with these errors, made from a filter's own curve and not from that on the grid."""
+    at_rows = np.array([np.interp(rows_nm, scorer.wavelength_nm, ripple) for ripple in ripples])
+    moved = scorer.own_curve(name).at(rows_nm, shifts_nm)
+    return np.asarray(moved + at_rows * (moved + RIPPLE_PEDESTAL))
 
 
 def _edges(design: SavedDesign, specification: Specification) -> Spectra:

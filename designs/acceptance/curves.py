@@ -3,69 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import median_filter
 
+from designs.acceptance.scan import Scan
 from designs.resampling import band_average_matrix, interpolation_matrix
 from designs.spectra import Array
 
 SEARCH_NM = 30.0
-_FINEST_NM = 1.0
-_NOISE_STEP_NM, _NOISE_WINDOW = 2.5, 41
-_IN_THE_DARK = 0.1
+"""How far a curve's shift is looked for. A piece that lies further off is another filter."""
 _TINY = 1e-30
-
-
-@dataclass(frozen=True, eq=False)
-class Scan:
-    """A measured curve without gaps.
-
-    Attributes:
-        noise: The standard uncertainty of each value, independent from one to the next.
-        baseline: That of a smooth error at 100% transmittance, which averaging does not reduce.
-        wavelength_uncertainty_nm: That of the wavelength scale as a whole.
-    """
-
-    wavelength_nm: Array
-    values: Array
-    noise: Array
-    baseline: float = 0.0
-    wavelength_uncertainty_nm: float = 0.0
-
-    @property
-    def smooth_error(self) -> Array:
-        """The baseline's uncertainty at each reading. It is an error of gain, but a tenth of it remains in the dark."""
-        return np.asarray(self.baseline * (_IN_THE_DARK + (1 - _IN_THE_DARK) * np.clip(self.values, 0, 1)))
-
-    def between(self, first_nm: float, last_nm: float) -> "Scan":
-        kept = (self.wavelength_nm >= first_nm - 1e-6) & (self.wavelength_nm <= last_nm + 1e-6)
-        parts = self.wavelength_nm[kept], self.values[kept], self.noise[kept]
-        return Scan(*parts, self.baseline, self.wavelength_uncertainty_nm)
-
-    def longest_gap_nm(self, first_nm: float, last_nm: float) -> tuple[float, float]:
-        """The ends of the widest stretch of a range that has no reading. One at an end of the scan counts double."""
-        nm = self.wavelength_nm
-        nodes = np.concatenate([[first_nm], nm[(nm > first_nm) & (nm < last_nm)], [last_nm]])
-        widths = np.diff(nodes)
-        widths[0] *= 1 + (nm[0] > first_nm)
-        widths[-1] *= 1 + (nm[-1] < last_nm)
-        widest = int(widths.argmax())
-        return float(nodes[widest]), float(nodes[widest + 1])
-
-
-def binned(wavelength_nm: Array, values: Array) -> tuple[Array, Array]:
-    """Readings closer than a nanometre, averaged over each nanometre."""
-    if wavelength_nm.size < 2 or np.median(np.diff(wavelength_nm)) > 0.9 * _FINEST_NM:
-        return wavelength_nm, values
-    _, bins, counts = np.unique(np.floor(wavelength_nm / _FINEST_NM + 0.5), return_inverse=True, return_counts=True)
-    return np.bincount(bins, wavelength_nm) / counts, np.bincount(bins, values) / counts
-
-
-def scatter(wavelength_nm: Array, values: Array) -> Array:
-    """The noise that a finely sampled curve shows, from its fourth differences. A coarse one shows none."""
-    if values.size < _NOISE_WINDOW or np.median(np.diff(wavelength_nm)) > _NOISE_STEP_NM:
-        return np.zeros(values.size)
-    roughness = np.pad(np.abs(np.diff(values, 4)), 2, mode="reflect") / np.sqrt(70)
-    return np.asarray(1.4826 * median_filter(roughness, _NOISE_WINDOW, mode="mirror"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,42 +52,41 @@ class Template:
         slope -= moved * (slope @ moved) / max(float(moved @ moved), _TINY)
         if slope @ slope < _TINY:
             return SEARCH_NM
-        return float(np.hypot(propagated(slope / (slope @ slope), scan), scan.wavelength_uncertainty_nm))
+        return float(np.hypot(scan.propagated(slope / (slope @ slope)), scan.wavelength_uncertainty_nm))
 
-    def completed(self, scan: Scan, shift_nm: float, level: float) -> tuple[Array, Array]:
-        """The scan at the template's wavelengths, and the matrix by which it depends on the readings.
+    def completed(self, scan: Scan, shift_nm: float, level: float, grid_nm: Array) -> tuple[Array, Array]:
+        """How the scan differs from `level` times the nominal curve on a grid, and its matrix by the readings.
 
         Only its departure from the fitted curve is interpolated, so that a coarse scan keeps the fringes.
         """
-        grid_nm, nm = self.wavelength_nm, scan.wavelength_nm
-        finer = np.count_nonzero((nm >= grid_nm[0]) & (nm <= grid_nm[-1])) > 1.5 * grid_nm.size
-        reading = band_average_matrix(nm, grid_nm) if finer else interpolation_matrix(nm, grid_nm)
-        departure = scan.values - level * self.at(nm, shift_nm)
-        return level * self.at(grid_nm, shift_nm) + reading @ departure, reading
+        nm, own_nm = scan.wavelength_nm, self.wavelength_nm
+        moved = _reading(own_nm, grid_nm) @ (self.at(own_nm, shift_nm) - self.nominal)
+        reading = _reading(nm, grid_nm)
+        return level * moved + reading @ (scan.values - level * self.at(nm, shift_nm)), reading
 
 
-def propagated(gradient: Array, scan: Scan) -> float:
-    """The standard uncertainty of a figure with this gradient by the readings, from their noise and baseline.
-
-    The baseline's error is taken to be correlated over about 40 nm.
-    """
-    used = gradient != 0
-    nm, weights = scan.wavelength_nm[used], (gradient * scan.smooth_error)[used]
-    smooth = weights @ np.exp(-0.5 * ((nm - nm[:, None]) / 40.0) ** 2) @ weights
-    return float(np.sqrt(np.sum((gradient * scan.noise) ** 2) + max(smooth, 0.0)))
+def _reading(nm: Array, grid_nm: Array) -> Array:
+    finer = np.count_nonzero((nm >= grid_nm[0]) & (nm <= grid_nm[-1])) > 1.5 * grid_nm.size
+    return band_average_matrix(nm, grid_nm) if finer else interpolation_matrix(nm, grid_nm)
 
 
 @dataclass(frozen=True, eq=False)
 class Table(Template):
-    """A nominal curve with its limits. A least transmittance of zero is no limit."""
+    """A nominal curve with its limits. A least transmittance of zero is no limit.
+
+    Attributes:
+        any_level: Whether a curve may first be multiplied by any one factor. If not, a greatest of 1 is no limit.
+        telling_shift_nm: A nominal curve that stays within its limits when moved this far has no position.
+    """
 
     least: Array
     greatest: Array
+    any_level: bool = True
+    telling_shift_nm: float = SEARCH_NM
 
     @property
     def has_position(self) -> bool:
-        """Whether any shift could take the nominal curve out of its limits. A nearly level one has no position."""
-        moved = self.at(self.wavelength_nm, np.array([-SEARCH_NM, SEARCH_NM]))
+        moved = self.at(self.wavelength_nm, np.array([-1, 1]) * self.telling_shift_nm)
         return bool(((moved < self.least) | (moved > self.greatest)).any())
 
     def excursions(self, wavelength_nm: Array, low: Array, high: Array, shifts_nm: Array, factors: Array) -> Array:
@@ -154,6 +98,8 @@ class Table(Template):
         self, wavelength_nm: Array, low: Array, high: Array, shifts_nm: Array, level: Array | float
     ) -> Array:
         """For each shift, the factor that makes the largest excursion least. It is convex, so bisection finds it."""
+        if not self.any_level:
+            return np.ones(shifts_nm.size)
         nominal, above, below = self._moved(wavelength_nm, shifts_nm)
         slopes, offsets = np.hstack([high * above, -low * below]), np.hstack([-nominal * above, nominal * below])
         rows = np.arange(shifts_nm.size)
@@ -170,9 +116,11 @@ class Table(Template):
         nominal, least, greatest = (
             np.interp(read_nm, self.wavelength_nm, column) for column in (self.nominal, self.least, self.greatest)
         )
-        limited = np.interp(read_nm, self.wavelength_nm, self.least <= 0) == 0
+        capped, floored = greatest < 1, least > 0
+        if self.any_level:  # As order sheets have it: no least between two rows if either has none.
+            capped, floored = known > 0, np.interp(read_nm, self.wavelength_nm, self.least <= 0) == 0
         return (
             nominal,
-            known / np.maximum(greatest - nominal, 1e-9),
-            known * limited / np.maximum(nominal - least, 1e-9),
+            known * capped / np.maximum(greatest - nominal, 1e-9),
+            known * floored / np.maximum(nominal - least, 1e-9),
         )

@@ -17,6 +17,12 @@ def guarded(lowest: float, highest: float, limit: float) -> Verdict:
     return "fail" if lowest > limit else "inconclusive"
 
 
+def guarded_between(lowest: float, highest: float, least: float | None, greatest: float | None) -> Verdict:
+    """Likewise on a lower limit, an upper one, or both."""
+    above = "pass" if least is None else guarded(-highest, -lowest, -least)
+    return worst_of([above, "pass" if greatest is None else guarded(lowest, highest, greatest)])
+
+
 def worst_of(verdicts: Iterable[str]) -> Verdict:
     found = set(verdicts)
     return "fail" if "fail" in found else "inconclusive" if "inconclusive" in found else "pass"

@@ -10,8 +10,9 @@ from designs.colorimetry import Formula, delta_e
 from designs.merit.differences import difference_with_gradient, lab_with_slope
 from designs.merit.noise import Electrons, Noise
 from designs.merit.objective import gram_inverse
-from designs.merit.scene import Scene
+from designs.merit.scene import SpectralScene
 from designs.noise.budget import ExposureBudget
+from designs.problem import ColourProblem
 from designs.resampling import interpolation_matrix
 from designs.spectra import Array
 
@@ -33,8 +34,12 @@ class View:
 
     wavelength_nm: Array
     sensor: Array
-    scene: Scene
+    scene: SpectralScene
     formula: Formula
+
+    @classmethod
+    def of(cls, problem: ColourProblem) -> "View":
+        return cls(problem.wavelength_nm, problem.sensor.values, problem.scene, problem.formula)
 
     @cached_property
     def bare(self) -> Array:
@@ -53,7 +58,7 @@ class View:
         scene, kept_nm = self.scene, self.wavelength_nm[::stride]
         sharing = interpolation_matrix(kept_nm, self.wavelength_nm)
         parts = scene.reflectances[::stride], scene.lighting @ sharing, scene.xyz_weights @ sharing
-        return View(kept_nm, self.sensor[::stride], Scene(*parts, scene.names, scene.observer), self.formula)
+        return View(kept_nm, self.sensor[::stride], SpectralScene(*parts, scene.names, scene.observer), self.formula)
 
     def matrices(self, filters: Array) -> Array:
         """Shape (L, P × C, 3): the least-squares maps from responses to XYZ divided by the white's."""

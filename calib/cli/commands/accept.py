@@ -1,18 +1,15 @@
 """`calib accept`: the verdict on a delivery, from its spectrophotometer files."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
 from calib.cli.options import Json, Overwrite
-from calib.cli.output import print_json, print_table, progress_bars, show_warning
+from calib.cli.output import progress_bars, show, show_warning
 from calib.errors import InputError
-
-if TYPE_CHECKING:
-    from calib.filter_design.acceptance.lot import Lot
-    from calib.filter_design.acceptance.matrices import Refit
+from calib.files.sections import Items
 
 _SIGNED = "For the signed report"
 _STATUS = {"pass": 0, "fail": 1, "inconclusive": 4}
@@ -23,7 +20,12 @@ def register(app: typer.Typer) -> None:
 
 
 def accept(
-    design: Annotated[Path, Argument(metavar="DESIGN.json", help="The design that was ordered.")],
+    design: Annotated[
+        Path,
+        Argument(
+            metavar="DESIGN.json|SPEC.toml", help="The design that was ordered, a specification, or a table of limits."
+        ),
+    ],
     scans: Annotated[list[str], Argument(metavar="FILES_OR_FOLDER...", help="Each piece's transmittance.")],
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write the report to sign, the plot and the workbook.")
@@ -33,6 +35,9 @@ def accept(
     ] = False,
     uncertainty: Annotated[
         float | None, Option(metavar="FRACTION", help="Standard uncertainty of a transmittance of 1. Default: 0.002.")
+    ] = None,
+    dark_uncertainty: Annotated[
+        float | None, Option(metavar="FRACTION", help="That of a transmittance of 0. Default: a tenth of the above.")
     ] = None,
     wavelength_uncertainty_nm: Annotated[
         float | None, Option(metavar="NM", help="Standard uncertainty of wavelength. Default: 0.2.")
@@ -53,9 +58,9 @@ def accept(
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Accept or reject delivered filters from their scans, and give each its own correction matrix."""
+    """Accept or reject delivered filters from their scans, against a design or any specification."""
     from calib.filter_design.acceptance.lot import accept as judge_lot
-    from calib.filter_design.acceptance.report import require_lot_folder, write_lot
+    from calib.filter_design.acceptance.report import REPORT, WORKBOOK, require_lot_folder, write_lot
 
     if out is not None:
         require_lot_folder(out, overwrite=overwrite)
@@ -66,6 +71,7 @@ def accept(
             design,
             scans,
             uncertainty=uncertainty,
+            dark_uncertainty=dark_uncertainty,
             wavelength_uncertainty_nm=wavelength_uncertainty_nm,
             max_shift_nm=max_shift_nm,
             filter=filter,
@@ -77,60 +83,15 @@ def accept(
         )
     if out is not None:
         write_lot(lot, out, designs=designs, overwrite=overwrite)
-    if as_json:
-        _print_json(lot)
-    else:
-        _print_text(lot, out)
-    raise typer.Exit(_STATUS[lot.verdict])
-
-
-def _figures(refit: "Refit | None") -> dict[str, Any]:
-    if refit is None:
-        return {"delta_e": None, "matrix": None}
-    return {
-        "delta_e": refit.delta_e,
-        "matrix": refit.corrections[0].matrix,
-        "with_nominal_matrix": refit.with_nominal_matrix,
-        "corrections": [correction.model_dump() for correction in refit.corrections],
-        "field_delta_e": refit.field_delta_e,
-        "field_corrections": [correction.model_dump() for correction in refit.field_corrections],
-    }
-
-
-def _print_json(lot: "Lot") -> None:
-    pieces = []
-    for piece in lot.pieces:
+    for piece in lot.pieces if as_json else ():
         if "unreadable" in piece.causes:
             show_warning(f"{piece.name} was not judged. {piece.reasons[0]}")
-        own = {name: value for name, value in vars(piece).items() if name not in ("refit", "readings")}
-        pieces.append(own | _figures(piece.refit))
-    print_json(
-        {
-            "verdict": lot.verdict,
-            "pieces": pieces,
-            "sets": [{"pieces": names} | _figures(refit) for names, refit in lot.sets.items()],
-            "max_delta_e": lot.specification.max_delta_e,
-            "observer": lot.design.observer,
-            "signature": lot.signature.model_dump(),
-            "simulated": lot.simulated,
-        }
+    files = (
+        "--out writes a plot, a workbook and a report to sign."
+        if out is None
+        else f"The report to sign is {out / REPORT}."
     )
-
-
-def _print_text(lot: "Lot", out: Path | None) -> None:
-    from calib.filter_design.acceptance.report import REPORT, WORKBOOK, printed_table, summary
-
-    headings, rows = printed_table(lot)
-    print_table(summary(lot), headings, rows, text_columns=headings.index("Causes") + 1)
-    for piece in lot.pieces:
-        if piece.reasons:
-            print(f"{piece.name}: {' '.join(piece.reasons)}")
-    for names, refit in lot.sets.items():
-        print(f"The set {', '.join(names)} has a mean ΔE of {refit.delta_e.mean:.3f}.")
-    print("Limits:", *lot.signature.limits)
-    print("Uncertainties:", *lot.signature.uncertainties)
-    if out is None:
-        print("Each piece needs its own matrix. --out writes them, with a plot and a report to sign.")
-    else:
-        print(f"Each piece's own matrix is in {out / WORKBOOK}. The report to sign is {out / REPORT}.")
-    print(f"Verdict: {lot.verdict}")
+    matrices = f"Each piece needs its own matrix, which is in {'that workbook' if out is None else out / WORKBOOK}."
+    terms = Items("Limits", lot.signature.limits), Items("Uncertainties", lot.signature.uncertainties)
+    show(lot, *terms, files, lot.design and matrices, as_json=as_json)
+    raise typer.Exit(_STATUS[lot.verdict])

@@ -1,10 +1,9 @@
 """`calib design tolerance`: the order sheet for a filter's manufacturer."""
 
 import sys
-import textwrap
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 from typer import Option
@@ -13,13 +12,8 @@ from calib.cli import design_options as shared
 from calib.cli.groups import group
 from calib.cli.option_groups import with_groups
 from calib.cli.options import Json, Overwrite
-from calib.cli.output import print_json, print_table
+from calib.cli.output import show
 from calib.errors import InputError
-
-if TYPE_CHECKING:
-    from calib.filter_design.tolerance import ToleranceSheet
-
-_SHOWN_ROWS = 45
 
 
 def register(app: typer.Typer) -> None:
@@ -49,12 +43,17 @@ class _Terms:
     revision: Annotated[str | None, _part("TEXT", "Default: A, and the next letter whenever the sheet changes.")] = None
     substrate: Annotated[str | None, _part("TEXT", "The glass, for a design without a recipe.")] = None
     size: Annotated[str | None, _part("TEXT", "Default: 25 mm diameter, 2 mm thick.")] = None
+    quantity: Annotated[int | None, _part("N", "Of pieces or sets. Default: 1.")] = None
+    clear_aperture: Annotated[str | None, _part("TEXT", "Default: the central 90%.")] = None
+    surface_quality: Annotated[str | None, _part("TEXT", "Default: 60-40 scratch-dig.")] = None
+    wedge: Annotated[str | None, _part("TEXT", "Default: at most 3 arcminutes.")] = None
+    durability: Annotated[str | None, _part("TEXT", "Default: as in MIL-C-48497A.")] = None
     field_deg: Annotated[
         float | None, _part("DEGREES", "The greatest angle in use, for a design without a recipe.")
     ] = None
     min_peak: Annotated[float | None, _part("FRACTION", "Least peak transmission. Default: 0.8 of the nominal.")] = None
     blocking: Annotated[
-        float | None, _part("FRACTION", "Greatest mean transmittance outside the band. Default: none.")
+        float | None, _part("FRACTION", "Greatest transmittance anywhere outside the band. Default: none.")
     ] = None
     blocking_nm: Annotated[
         list[str] | None, _part("FROM:TO", "Where. Repeatable. Default: from 30 nm beyond the band, to 300 and 1100.")
@@ -101,31 +100,12 @@ def tolerance(
             "An order must be stored in its design, or deliveries are judged by other limits. Drop --dry-run."
         )
     result = tolerance_sheet(saved, **terms.given)
-    assert result.design is not None
+    store = (terms.given or order is not None) and not dry_run and result.specification != saved.specification
     if order is not None:
-        write_order(result, order, overwrite=overwrite)
-    outputs.write(result.curves, None, result)
-    if (terms.given or order is not None) and not dry_run and result.specification != saved.specification:
-        save_design(result.design, design, overwrite=True)
+        write_order(result, order, design=design if store else None, overwrite=overwrite)
+    elif store:
+        save_design(result.ordered, design, overwrite=True)
+    if store:
         print(f"Revision {result.specification.revision} is now stored in {design}.", file=sys.stderr)
-    _show(result, as_json)
-
-
-def _show(result: "ToleranceSheet", as_json: bool) -> None:
-    from calib.filter_design.acceptance.order import TABLE_HEADINGS, order_lines, table_rows
-    from calib.filter_design.tolerance import sheet_lines
-
-    if as_json:
-        figures = {name: value for name, value in vars(result).items() if name not in ("curves", "design")}
-        print_json(figures | {"specification": result.specification.model_dump(), "simulated": result.curves.simulated})
-        return
-    print("SIMULATED DATA\n" * result.curves.simulated, end="")
-    for heading, text in order_lines(result):
-        print(textwrap.fill(text, 116, initial_indent=f"{heading:<16}", subsequent_indent=" " * 16))
-    print()
-    for name, limits in result.specification.filters.items():
-        rows = table_rows(limits)
-        stride = -(-len(rows) // _SHOWN_ROWS)
-        some = f" (one row in {stride}; --order writes them all)" * (stride > 1)
-        print_table(f"Transmittance of {name}{some}", TABLE_HEADINGS, rows[::stride], text_columns=0)
-    print("\n".join(sheet_lines(result)))
+    outputs.write(result.curves, None, result)
+    show(result, as_json=as_json)

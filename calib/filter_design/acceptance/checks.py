@@ -1,148 +1,194 @@
-"""Each limit on a filter's curve: its guard-banded verdict, and what to tell the user."""
+"""A limit on one figure of a filter's curve: its guard-banded verdict, and what to tell the user."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib.files.parts import Blocking
-from designs.acceptance.curves import Scan, Table
-from designs.acceptance.guard import COVERAGE, Verdict, coverage_of_extreme, guarded
-from designs.spectra import Array
+from calib.filter_design.acceptance.drawing import Bounds, Span, percent, span_text
+from designs.acceptance.features import Bounded, extremes_of, mean_of, passbands, peak_of, with_scale_error
+from designs.acceptance.guard import Verdict, guarded_between
+from designs.acceptance.scan import Scan
 
-_WIDEST_STEP_NM = 12.0
-_WIDEST_BLOCKING_STEP_NM = 25.0
-_IMPOSSIBLE = 1.15
-_SHIFT_STEPS = 20
+WIDEST_STEP_NM, _WIDEST_STEP_OF_A_MEAN_NM = 12.0, 25.0
+"""A gap any wider could hide a whole fringe. The first lets a catalogue's step of 10 nm through."""
+_SHORTFALL_OF_A_MEAN = 0.05
+"""A scan may miss this share of the range of a mean, at each end."""
+_IMPOSSIBLE_TRANSMITTANCE = 1.15
+_RISING_SHARE, _RISING_NM = 0.1, 10.0
+"""A curve that gains this share of its peak over the last so many nanometres of a scan peaks beyond it."""
 _UNDECIDED = "It is too close to the limit to tell. Measure it again with less uncertainty."
+_UNPROVED = (
+    "The scan's noise floor cannot prove so low a transmittance. Measure it again with a lower floor, and declare "
+    "that with --dark-uncertainty."
+)
 
 
 @dataclass(frozen=True)
 class LimitCheck:
-    """One limit of a specification.
+    """One limit, applied to one piece.
 
     Attributes:
-        cause: What a miss is called: `filter-shift`, `filter-shape`, `low-transmittance`, `colour-error` or `blocking`;
-            or `not-covered` or `bad-baseline`, which are faults of the scan.
+        cause: What a miss is called. For a specification file, the limit's kind. For a design: `filter-shift`,
+            `filter-shape`, `low-transmittance`, `colour-error` or `blocking`, or else the `fault`.
+        value: None if the scan does not give it.
         uncertainty: The guard band about `value`.
+        limit: The nearer of `least` and `greatest`.
+        name: Of the figure; the same for every piece.
+        unit: `nm`, `fraction` or `ΔE`.
+        fault: Of the scan, if one kept the limit from being judged: `not-covered` or `bad-baseline`.
     """
 
     cause: str
     verdict: Verdict
-    value: float
+    value: float | None
     uncertainty: float
     limit: float
     statement: str
     remedy: str
+    name: str = ""
+    unit: str = "fraction"
+    least: float | None = None
+    greatest: float | None = None
+    fault: str = ""
 
     @classmethod
     def of(
-        cls, cause: str, verdict: Verdict, figures: tuple[float, float, float], statement: str, if_failed: str
+        cls,
+        cause: str,
+        name: str,
+        unit: str,
+        figure: Bounded,
+        bounds: tuple[float | None, float | None],
+        statement: str,
+        if_failed: str,
     ) -> "LimitCheck":
-        value, uncertainty, limit = (float(figure) for figure in figures)
+        verdict, value = guarded_between(figure.lowest, figure.highest, *bounds), figure.value
+        nearer = min((bound for bound in bounds if bound is not None), key=lambda bound: abs(bound - (value or 0)))
         remedy = {"pass": "", "fail": if_failed, "inconclusive": _UNDECIDED}[verdict]
-        return cls(cause, verdict, value, uncertainty, limit, statement, remedy)
+        return cls(cause, verdict, value, guard_of(figure), nearer, statement, remedy, name, unit, *bounds)
+
+    def not_covered(self, statement: str, span_nm: Span | None) -> "LimitCheck":
+        remedy = f"Measure it{span_text(span_nm) or ' over a wider range'}, every 2 nm or finer."
+        changes = {"statement": statement, "remedy": remedy, "fault": "not-covered"}
+        return replace(self, verdict="inconclusive", value=None, uncertainty=0.0, **changes)  # type: ignore[arg-type]
 
 
-def not_covered(from_nm: float, to_nm: float, table: Table) -> LimitCheck:
-    first_nm, last_nm = table.wavelength_nm[[0, -1]]
-    return LimitCheck(
-        "not-covered",
-        "inconclusive",
-        float(to_nm - from_nm),
-        0.0,
-        _WIDEST_STEP_NM,
-        f"The scan has too few usable readings from {from_nm:.0f} to {to_nm:.0f} nm.",
-        f"Measure it from {first_nm:g} to {last_nm:g} nm, every 2 nm or finer.",
+def guard_of(figure: Bounded) -> float:
+    return 0.0 if figure.value is None else max(min(figure.highest - figure.value, figure.value - figure.lowest), 0.0)
+
+
+def too_few_readings(gap_nm: Span) -> str:
+    return f"The scan has too few usable readings from {gap_nm[0]:.0f} to {gap_nm[1]:.0f} nm."
+
+
+def gap_in(scan: Scan, span_nm: Span, widest_nm: float, short_nm: float) -> Span | None:
+    """A stretch of a range that the scan misses: over `widest_nm` inside the scan, or over `short_nm` beyond it."""
+    (first_nm, last_nm), nm = span_nm, scan.wavelength_nm
+    if not scan.between(first_nm, last_nm).values.size:
+        return span_nm
+    if nm[0] - first_nm > short_nm + 1e-6:
+        return first_nm, float(nm[0])
+    if last_nm - nm[-1] > short_nm + 1e-6:
+        return float(nm[-1]), last_nm
+    nodes_nm = np.clip(nm, first_nm, last_nm)
+    steps_nm = np.diff(nodes_nm, append=nodes_nm[-1])
+    at = int(steps_nm.argmax())
+    return (float(nodes_nm[at]), float(nodes_nm[at + 1])) if steps_nm[at] > widest_nm else None
+
+
+def bad_baseline(scan: Scan) -> str:
+    """Why these readings cannot be of a transmittance, if they cannot."""
+    peak = float(np.quantile(scan.values, 0.98)) if scan.values.size else 0.0
+    return f"The scan reaches {peak:.0%}, which no filter can transmit." * (peak > _IMPOSSIBLE_TRANSMITTANCE)
+
+
+def check_bounds(scan: Scan, limit: Bounds) -> list[LimitCheck]:
+    """One check; or two, where every point has both a least and a greatest value."""
+    if limit.in_nm:
+        return [_check_edge(scan, limit)]
+    if limit.kind == "every" and limit.least is not None and limit.greatest is not None:
+        return [_check_range(scan, replace(limit, greatest=None)), _check_range(scan, replace(limit, least=None))]
+    return [_check_range(scan, limit)]
+
+
+def _check(limit: Bounds, name: str, figure: Bounded, found: str, if_failed: str) -> LimitCheck:
+    said = f"The {name} {found}; it must be {limit.demand}."
+    unit, bounds = "nm" if limit.in_nm else "fraction", (limit.least, limit.greatest)
+    return LimitCheck.of(limit.cause or limit.kind, name, unit, figure, bounds, said, if_failed)
+
+
+def _check_range(scan: Scan, limit: Bounds) -> LimitCheck:
+    first_nm, last_nm = span_nm = limit.span_nm or (scan.wavelength_nm[0], scan.wavelength_nm[-1])
+    part, upper = scan.between(first_nm, last_nm), limit.greatest is not None
+    name = f"{'greatest' if upper else 'least'} " * (limit.kind == "every") + limit.subject
+    if not part.values.size:
+        return _check(limit, name, Bounded(None, 0, 1), "", "").not_covered(too_few_readings(span_nm), span_nm)
+    if limit.kind == "mean":
+        figure = mean_of(scan, first_nm, last_nm, _WIDEST_STEP_OF_A_MEAN_NM)
+        short_nm = min(_SHORTFALL_OF_A_MEAN * (last_nm - first_nm), _WIDEST_STEP_OF_A_MEAN_NM)
+        gap_nm = gap_in(scan, span_nm, _WIDEST_STEP_OF_A_MEAN_NM, max(short_nm, 1.0))
+    else:
+        figure = peak_of(part) if limit.kind == "peak" else extremes_of(scan, first_nm, last_nm)[upper]
+        gap_nm = gap_in(scan, span_nm, WIDEST_STEP_NM, WIDEST_STEP_NM / 2 if limit.kind == "peak" else 1.0)
+    assert figure.value is not None
+    too_high = limit.greatest is not None and figure.lowest > limit.greatest
+    found = f"is {limit.text(figure.value)} ± {percent(guard_of(figure))}"
+    found += "" if figure.at_nm is None else f", at {figure.at_nm:.0f} nm"
+    remedy = "Check that it is clean and that nothing else is in the beam. If so, have it remade."
+    leaks = "Check that no light passed beside it. If none did, have it remade" + " or a blocker added" * bool(
+        limit.cause
     )
+    check = _check(limit, name, figure, found, f"{leaks}." if too_high else remedy)
+    if gap_nm is not None:
+        # What was measured may settle the matter, whatever the rest would show.
+        settled = too_high or check.verdict == {"every": "fail", "peak": None if upper else "pass"}.get(limit.kind)
+        return check if settled else check.not_covered(too_few_readings(gap_nm), span_nm)
+    in_the_floor = limit.greatest is not None and figure.highest - figure.value > limit.greatest
+    return replace(check, remedy=_UNPROVED) if check.verdict == "inconclusive" and in_the_floor else check
 
 
-def check_scan(scan: Scan, table: Table) -> list[LimitCheck]:
-    """The faults of the measurement itself, if any."""
-    first_nm, last_nm = table.wavelength_nm[[0, -1]]
-    from_nm, to_nm = scan.longest_gap_nm(first_nm, last_nm)
-    at_an_end = to_nm <= scan.wavelength_nm[0] or from_nm >= scan.wavelength_nm[-1]
-    faults = []
-    if (to_nm - from_nm) * (1 + at_an_end) > max(_WIDEST_STEP_NM, 1.01 * np.diff(table.wavelength_nm).max()):
-        faults.append(not_covered(from_nm, to_nm, table))
-    if (peak := float(np.quantile(scan.between(first_nm, last_nm).values, 0.98))) > _IMPOSSIBLE:
-        said = f"The scan reaches {peak:.0%}, which no filter can transmit."
-        remedy = "Check the file's units, or take the baseline again with an empty beam."
-        faults.append(LimitCheck("bad-baseline", "inconclusive", peak, 0.0, 1.0, said, remedy))
-    return faults
+def _check_edge(scan: Scan, limit: Bounds) -> LimitCheck:
+    """Of several passbands, a width is that of the highest; any other figure is the one nearest to its limits."""
+    part, name = scan.between(*limit.span_nm) if limit.span_nm else scan, limit.subject
+    remedy = "Check that it is square to the beam. If so, have it remade."
+    absent = _check(limit, name, Bounded(None, -1, np.inf), "", remedy)
+    if part.values.size < 2:
+        return absent.not_covered(too_few_readings(limit.span_nm or (0, 0)), limit.span_nm)
+    nm, peak = part.wavelength_nm, peak_of(part)
+    assert peak.value is not None and peak.at_nm is not None  # noqa: PT018
+    if limit.level is None and (short := _misses_the_peak(scan, limit.span_nm, peak.value, peak.at_nm)):
+        return absent.not_covered(short, limit.span_nm)
+    level = (peak.value / 2, guard_of(peak) / 2) if limit.level is None else (limit.level, 0.0)
+    bands = passbands(part, *level) if peak.lowest > 0 else []
+    ends_nm = [bound for bound in (limit.least, limit.greatest) if bound is not None]
+    if limit.kind == "width":
+        figures = [band.width for band in bands if band.cut_on.lowest <= peak.at_nm <= band.cut_off.highest]
+    else:
+        found = (getattr(band, limit.kind.replace("-", "_")) for band in bands)
+        figures = [with_scale_error(figure, scan.wavelength_uncertainty_nm) for figure in found]
+    middle_nm = float(np.mean(ends_nm))
+    figure = min(figures, key=lambda f: max(f.lowest - middle_nm, middle_nm - f.highest, 0), default=None)
+    if figure is None:
+        said = f"The scan shows no {limit.kind}: its peak is only {percent(peak.value)}."
+        check = replace(absent, verdict="fail", statement=said, remedy="Check that the beam is clear, or reject it.")
+    elif figure.value is None:
+        check = _check(limit, name, figure, f"is not within the scan, {nm[0]:g} to {nm[-1]:g} nm", remedy)
+    else:
+        among = f" (the nearest of {len(figures)})" * (len(figures) > 1)
+        check = _check(limit, name, figure, f"is {figure.value:.1f} ± {guard_of(figure):.1f} nm{among}", remedy)
+    unseen = limit.kind != "width" and not nm[0] <= min(ends_nm) <= max(ends_nm) <= nm[-1]
+    if check.value is None and (check.verdict == "inconclusive" or (check.verdict == "fail" and unseen)):
+        return check.not_covered(f"The {name} is not within the scan, {nm[0]:g} to {nm[-1]:g} nm.", None)
+    return check
 
 
-def _guard(scan: Scan, noise_coverage: float) -> Array:
-    return np.asarray(np.hypot(noise_coverage * scan.noise, COVERAGE * scan.smooth_error))
-
-
-def check_peak(scan: Scan, least: float) -> LimitCheck:
-    guard, at = _guard(scan, coverage_of_extreme(scan.values.size)), int(scan.values.argmax())
-    return LimitCheck.of(
-        "low-transmittance",
-        guarded(-np.max(scan.values + guard), -np.max(scan.values - guard), -least),
-        (scan.values[at], guard[at], least),
-        f"The peak transmittance is {scan.values[at]:.1%} ± {guard[at]:.1%}; it must be at least {least:.0%}.",
-        "Check that it is clean and that nothing else is in the beam. If so, have it remade.",
-    )
-
-
-def check_shift(shift_nm: float, uncertainty_nm: float, limit_nm: float) -> LimitCheck:
-    size_nm, guard_nm = abs(shift_nm), COVERAGE * uncertainty_nm
-    return LimitCheck.of(
-        "filter-shift",
-        guarded(size_nm - guard_nm, size_nm + guard_nm, limit_nm),
-        (shift_nm, guard_nm, limit_nm),
-        f"The curve lies {size_nm:.1f} ± {guard_nm:.1f} nm to the {'red' if shift_nm > 0 else 'blue'} of its design; "
-        f"the limit is {limit_nm:g} nm.",
-        "Check that it is square to the beam. If so, have it remade, or allow the shift with --max-shift-nm.",
-    )
-
-
-def check_table(scan: Scan, table: Table, shift_nm: float, level: float, limit_nm: float) -> LimitCheck:
-    """Whether some allowed shift and some factor put the curve within the table.
-
-    The fitted shift is always tried, so that a curve that is only shifted is not also called misshapen. A failure needs
-    a wider guard against noise than a pass does, because one of many readings will be far out by chance.
-    """
-    nm, values = scan.wavelength_nm, scan.values
-    shifts_nm = np.append(np.arange(-_SHIFT_STEPS - 5, _SHIFT_STEPS + 6) * limit_nm / _SHIFT_STEPS, shift_nm)
-
-    def least_excursions(guard: Array | float, reach_nm: float) -> Array:
-        tried_nm = shifts_nm[np.abs(shifts_nm) <= max(reach_nm, abs(shift_nm)) + 1e-9]
-        low, high = values - guard, values + guard
-        found = table.excursions(nm, low, high, tried_nm, table.best_factors(nm, low, high, tried_nm, level))
-        return np.asarray(found[found.max(axis=1).argmin()])
-
-    doubt_nm = COVERAGE * scan.wavelength_uncertainty_nm
-    used = least_excursions(0.0, limit_nm)
-    highest = least_excursions(_guard(scan, COVERAGE), limit_nm - doubt_nm).max()
-    lowest = least_excursions(-_guard(scan, coverage_of_extreme(values.size)), limit_nm + doubt_nm).max()
-    return LimitCheck.of(
-        "filter-shape",
-        guarded(lowest, highest, 1.0),
-        (used.max(), highest - used.max(), 1.0),
-        f"Near {nm[used.argmax()]:.0f} nm the curve strays by {used.max():.0%} of what the sheet's table allows "
-        f"({max(lowest, 0):.0%} to {highest:.0%}, given the uncertainty).",
-        "Have it remade: its shape is wrong, whatever the shift and the level.",
-    )
-
-
-def check_blocking(scan: Scan, blocking: Blocking | None) -> list[LimitCheck]:
-    checks = []
-    for first_nm, last_nm in blocking.ranges_nm if blocking else []:
-        assert blocking is not None
-        limit, part, where = blocking.max_transmittance, scan.between(first_nm, last_nm), f"{first_nm:g} to {last_nm:g}"
-        nodes_nm = np.concatenate([[first_nm], part.wavelength_nm, [last_nm]])
-        widths_nm = np.minimum((nodes_nm[2:] - nodes_nm[:-2]) / 2, _WIDEST_BLOCKING_STEP_NM)
-        complete = part.values.size > 0 and np.diff(nodes_nm).max() <= _WIDEST_BLOCKING_STEP_NM
-        shares = widths_nm / (widths_nm.sum() if complete else last_nm - first_nm)
-        mean = float(shares @ part.values)
-        guard = COVERAGE * float(np.hypot(np.linalg.norm(shares * part.noise), shares @ part.smooth_error))
-        if complete or mean - guard > limit:  # What was measured may already let too much through.
-            said = f"From {where} nm it transmits {mean:.2%} ± {guard:.2%} on average; the limit is {limit:.2%}."
-            verdict = guarded(mean - guard, mean + guard, limit)
-            checks.append(LimitCheck.of("blocking", verdict, (mean, guard, limit), said, "Have a blocker added."))
-        else:
-            said, remedy = f"The scan does not cover the blocking from {where} nm.", f"Measure it from {where} nm too."
-            checks.append(LimitCheck("not-covered", "inconclusive", mean, guard, limit, said, remedy))
-    return checks
+def _misses_the_peak(scan: Scan, span_nm: Span | None, peak: float, at_nm: float) -> str:
+    """Why the highest reading may not be the filter's peak, if it may not."""
+    if span_nm is not None:
+        gap_nm = gap_in(scan, span_nm, np.inf, WIDEST_STEP_NM / 2)
+        return too_few_readings(gap_nm) if gap_nm else ""
+    nm = scan.wavelength_nm
+    for end_nm, inwards_nm in ((nm[0], _RISING_NM), (nm[-1], -_RISING_NM)):
+        if abs(at_nm - end_nm) < 1 and np.interp(end_nm + inwards_nm, nm, scan.values) < (1 - _RISING_SHARE) * peak:
+            return f"The curve is still rising where the scan ends, at {end_nm:g} nm, so its peak is not known."
+    return ""

@@ -3,6 +3,8 @@
 import os
 import re
 import warnings
+import zipfile
+import zlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -11,13 +13,22 @@ from pathlib import Path
 import numpy as np
 
 from calib.errors import CalibWarning, InputError
+from calib.files.earlier import EARLIER
 from calib.files.formats.load import SpectraLike, read_source
-from designs.acceptance.curves import binned
+from calib.files.spreadsheet import readable
 from designs.spectra import Array
 
 _PAPERWORK = re.compile(
-    r"^[.~]|^(readme|licen[cs]e|notes?|thumbs|desktop)(\.\w+)?$|\.(md|pdf|png|jpe?g|svg|docx?|html?)$", re.I
+    r"^[.~]|^(readme|licen[cs]e|notes?|thumbs|desktop)(\.\w+)?$|\.(md|pdf|png|jpe?g|svg|docx?|html?|toml)$", re.I
 )
+_OUR_HEADINGS = (
+    b'{"format":"calib-design"',
+    b"filter,wavelength_nm,least_percent",
+    b"layer_from_substrate,",
+    b"filter,layer_from",
+)
+_OUR_SHEETS = ("Pieces", "Checks", "Signature")
+_OUR_FOLDERS = ("pieces", EARLIER)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +59,7 @@ def read_delivery(sources: Sequence[SpectraLike], design_file: Path | None) -> l
             else piece
             for piece in pieces
         ]
-    return pieces
+    return [replace(p, name=readable(p.name), source=readable(p.source), problem=readable(p.problem)) for p in pieces]
 
 
 def _expanded(sources: Sequence[SpectraLike], design_file: Path | None) -> Iterator[SpectraLike]:
@@ -64,13 +75,27 @@ def _expanded(sources: Sequence[SpectraLike], design_file: Path | None) -> Itera
                 (path for path in Path(source).iterdir() if not _PAPERWORK.search(path.name)), key=_natural
             )
             paths = [path for path in entries if not path.is_dir()]
-            if folders := [path.name for path in entries if path.is_dir()]:
+            if folders := [path.name for path in entries if path.is_dir() and path.name not in _OUR_FOLDERS]:
                 message = f"The folders inside {source} were not read: {', '.join(folders)}. Name them to include them."
                 warnings.warn(message, CalibWarning, stacklevel=2)
         for path in paths:
-            if (real := os.path.realpath(path)) not in seen:
+            if (real := os.path.realpath(path)) not in seen and not _is_paperwork(path):
                 seen.add(real)
                 yield path
+
+
+def _is_paperwork(path: Path) -> bool:
+    """Whether calib wrote this file, for an order or as a lot's own report. Its curves are then no pieces."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(64)
+        if not start.startswith(b"PK"):
+            return start.startswith(_OUR_HEADINGS) or path.name in ("report.html", "lot.png")
+        with zipfile.ZipFile(path) as book, book.open("xl/workbook.xml") as part:
+            sheets = part.read(2**16)
+    except (OSError, ValueError, KeyError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        return False  # The reader will say what is wrong with it.
+    return all(f'name="{title}'.encode() in sheets for title in _OUR_SHEETS)
 
 
 def _natural(path: Path) -> list[str]:
@@ -92,5 +117,5 @@ def _read(source: SpectraLike) -> list[Delivered]:
     for curve in curves:
         name = curve.name if not stem else stem if len(curves) == 1 and label == str(source) else f"{stem}#{curve.name}"
         known = np.isfinite(curve.values)
-        pieces.append(Delivered(name, label, *binned(curve.wavelength_nm[known], curve.values[known]), curve.simulated))
+        pieces.append(Delivered(name, label, curve.wavelength_nm[known], curve.values[known], curve.simulated))
     return pieces

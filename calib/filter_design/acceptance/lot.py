@@ -3,82 +3,30 @@
 import re
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from calib.errors import CalibWarning, InputError
-from calib.files.display import Plotted, Shown
-from calib.files.formats.design_file import SavedDesign, load_design
+from calib.files.formats.design_file import SavedDesign, load_design, saved_design
 from calib.files.formats.load import SpectraLike
 from calib.files.formats.objects import as_sources
-from calib.files.parts import Signature, Specification
-from calib.filter_design.acceptance.checks import LimitCheck
+from calib.files.parts import Specification
+from calib.files.shell import command_line
 from calib.filter_design.acceptance.delivery import Delivered, read_delivery
+from calib.filter_design.acceptance.drawing import Drawing
+from calib.filter_design.acceptance.drawing_file import load_drawing
 from calib.filter_design.acceptance.judge import Judge
 from calib.filter_design.acceptance.matrices import Refit, Refitter
+from calib.filter_design.acceptance.result import Lot as Lot
+from calib.filter_design.acceptance.result import Piece as Piece
 from calib.filter_design.acceptance.signing import signature_for
-from calib.filter_design.acceptance.specification import table_of
 from calib.progress import Progress, silent
-from designs.acceptance.curves import Scan, scatter
-from designs.acceptance.guard import Verdict, worst_of
-from designs.colorimetry import DeltaE
-from designs.spectra import Array
+from designs.acceptance.guard import worst_of
+from designs.acceptance.scan import DARK_SHARE, UNCERTAINTY, WAVELENGTH_UNCERTAINTY_NM, Scan, scatter
 
-UNCERTAINTY, WAVELENGTH_UNCERTAINTY_NM = 0.002, 0.2
-"""The standard uncertainties that are assumed of a spectrophotometer whose own are not declared."""
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Piece(Shown):
-    """One delivered filter. A figure is None if the scan does not allow it to be found.
-
-    Attributes:
-        filter: Which of the design's filters it was judged as.
-        causes: Of the limits that failed or, if none did, of those that are undecided; or `unreadable`.
-        reasons: The same in words, and then what to do.
-        shift_nm: How far the curve lies towards the red of the nominal one.
-        level: Its height, as a share of the nominal one's.
-        refit: Its own matrices and errors. Any other filters of the design are taken as designed.
-        readings: Shape (2, N): the scan's wavelengths and transmittances.
-    """
-
-    name: str
-    verdict: Verdict
-    causes: tuple[str, ...]
-    reasons: tuple[str, ...]
-    source: str
-    filter: str | None = None
-    shift_nm: float | None = None
-    level: float | None = None
-    limits: tuple[LimitCheck, ...] = field(default=(), repr=False)
-    refit: Refit | None = field(default=None, repr=False)
-    readings: Array = field(repr=False)
-
-    @property
-    def delta_e(self) -> DeltaE | None:
-        return None if self.refit is None else self.refit.delta_e
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Lot(Plotted):
-    """The verdict on a delivery: `fail` if any piece fails, else `inconclusive` if any is, else `pass`.
-
-    Attributes:
-        sets: For a design of several filters, the accepted pieces grouped in order into whole sets, by their names.
-            A set's matrices belong to those pieces together.
-    """
-
-    drawn_by = "calib.filter_design.acceptance.report:draw_lot"
-
-    verdict: Verdict
-    pieces: tuple[Piece, ...]
-    sets: dict[tuple[str, ...], Refit]
-    specification: Specification
-    signature: Signature
-    design: SavedDesign
-    simulated: bool
+_MENDED_BY_A_REPAIR = {"filter-shape", "filter-shift", "colour-error"}
 
 
 def accept(
@@ -86,6 +34,7 @@ def accept(
     scans: SpectraLike | Sequence[SpectraLike],
     *,
     uncertainty: float | None = None,
+    dark_uncertainty: float | None = None,
     wavelength_uncertainty_nm: float | None = None,
     max_shift_nm: float | None = None,
     filter: str | None = None,
@@ -95,38 +44,45 @@ def accept(
     serials: Sequence[str] = (),
     progress: Progress = silent,
 ) -> Lot:
-    """Judge each piece of a delivery against the design's specification. No camera is needed.
+    """Judge each piece of a delivery against its specification. No camera is needed.
 
     Args:
+        design: A saved design, a specification (`.toml`), or a table of least and greatest values.
         scans: Transmittances at normal incidence: files, or folders of them. One that cannot be read is inconclusive.
-        uncertainty: The standard uncertainty of a transmittance of 1; by default 0.002. It falls with the
-            transmittance, to a tenth at 0. Any noise that a scan shows is added to it.
+        uncertainty: The standard uncertainty of a transmittance of 1; by default 0.002. Any noise that a scan shows is
+            added to it.
+        dark_uncertainty: That of a transmittance of 0, which bounds the optical density that can be proved; by default
+            a tenth of `uncertainty`.
         wavelength_uncertainty_nm: That of the wavelength scale; by default 0.2.
         max_shift_nm: Replaces the specification's limit on the shift.
         filter: Which of a set's filters all the pieces are. By default the one in a piece's name, or else the closest.
         serials: For the signed report; by default the pieces' names.
     """
-    baseline = UNCERTAINTY if uncertainty is None else uncertainty
-    scale_nm = WAVELENGTH_UNCERTAINTY_NM if wavelength_uncertainty_nm is None else wavelength_uncertainty_nm
-    if not 0 <= baseline <= 0.2:
-        raise InputError(f"--uncertainty is a fraction from 0 to 0.2 (0.1% is 0.001), not {baseline:g}.")
-    if not 0 <= scale_nm <= 20:
-        raise InputError(f"--wavelength-uncertainty-nm must be from 0 to 20, not {scale_nm:g}.")
-    saved = design if isinstance(design, SavedDesign) else load_design(design)
-    judge = Judge(saved, max_shift_nm=max_shift_nm)
-    specification, refitter = judge.specification, Refitter(judge.scorer)
-    sources = as_sources(scans)
-    delivered = read_delivery(sources, None if isinstance(design, SavedDesign) else Path(design))
-    pieces = []
+    baseline, dark, scale_nm = instrument_uncertainties(uncertainty, dark_uncertainty, wavelength_uncertainty_nm)
+    path = None if isinstance(design, SavedDesign) else Path(design)
+    saved, drawing = load_design(path) if path and path.suffix.lower() == ".json" else saved_design(design), None
+    if saved is None:
+        drawing = load_drawing(str(path))
+        judge = Judge(drawing.with_shift(max_shift_nm))
+    else:
+        judge = Judge.of(saved, None, max_shift_nm)
+    refitter = judge.scorer and Refitter(judge.scorer)
+    delivered, pieces = read_delivery(as_sources(scans), path), []
     for done, item in enumerate(delivered):
         progress("Judging the pieces", done, len(delivered))
-        scan = Scan(item.wavelength_nm, item.values, scatter(item.wavelength_nm, item.values), baseline, scale_nm)
+        scan = Scan(item.wavelength_nm, item.values, scatter(item.wavelength_nm, item.values), baseline, scale_nm, dark)
         pieces.append(_piece(item, scan, filter, judge, refitter))
     progress("Judging the pieces", len(delivered), len(delivered))
-    simulated = saved.simulated or any(item.simulated for item in delivered)
-    sets = _sets(pieces, specification, refitter, simulated)
-    pieces = [_within_its_set(piece, sets, specification.max_delta_e) for piece in pieces]
-    said = ["assumed" if given is None else "declared" for given in (uncertainty, wavelength_uncertainty_nm)]
+    simulated = (saved or judge.drawing).simulated or any(item.simulated for item in delivered)
+    sets: dict[tuple[str, ...], Refit] = {}
+    if (sheet := judge.sheet) and refitter:
+        sets = _sets(pieces, sheet, refitter, simulated)
+        pieces = [_within_its_set(piece, sets, sheet.max_delta_e) for piece in pieces]
+        sets = {names: refit for names, refit in sets.items() if refit.delta_e.mean <= sheet.max_delta_e}
+    said = [
+        "assumed" if given is None else "declared"
+        for given in (uncertainty, dark_uncertainty, wavelength_uncertainty_nm)
+    ]
     signature = signature_for(
         design,
         laboratory=laboratory,
@@ -134,64 +90,98 @@ def accept(
         instruments=instruments,
         parts=serials or [piece.name for piece in pieces],
         uncertainties=[
-            f"Transmittance: {100 * baseline:g} percentage points at 100%, falling to a tenth of that at 0% (standard; "
-            f"{said[0]}), and the noise of each scan.",
-            f"Wavelength: {scale_nm:g} nm (standard; {said[1]}).",
+            f"Transmittance: {100 * baseline:g} percentage points at 100% (standard; {said[0]}), falling to "
+            f"{100 * dark:g} at 0% ({said[1]}), and the noise of each scan.",
+            f"Wavelength: {scale_nm:g} nm (standard; {said[2]}).",
         ],
         max_shift_nm=max_shift_nm,
-        specification=specification,
+        specification=sheet or drawing,
     )
     return Lot(
         verdict=worst_of(piece.verdict for piece in pieces),
         pieces=tuple(pieces),
-        sets={names: refit for names, refit in sets.items() if refit.delta_e.mean <= specification.max_delta_e},
-        specification=specification,
+        sets=sets,
+        specification=sheet,
         signature=signature,
         design=saved,
         simulated=simulated,
+        drawing=judge.drawing,
+        repair=_repair_command(path, pieces) if saved and saved.recipe else "",
     )
 
 
-def _piece(item: Delivered, scan: Scan, name: str | None, judge: Judge, refitter: Refitter) -> Piece:
+def instrument_uncertainties(
+    light: float | None, dark: float | None, scale_nm: float | None
+) -> tuple[float, float, float]:
+    """Those of a transmittance of 1, of one of 0, and of the wavelength scale, with the usual one for each None."""
+    light = UNCERTAINTY if light is None else light
+    dark, scale_nm = (
+        DARK_SHARE * light if dark is None else dark,
+        WAVELENGTH_UNCERTAINTY_NM if scale_nm is None else scale_nm,
+    )
+    for flag, value in (("--uncertainty", light), ("--dark-uncertainty", dark)):
+        if not 0 <= value <= 0.2:
+            raise InputError(f"{flag} is a fraction from 0 to 0.2 (0.1% is 0.001), not {value:g}.")
+    if not 0 <= scale_nm <= 20:
+        raise InputError(f"--wavelength-uncertainty-nm must be from 0 to 20, not {scale_nm:g}.")
+    return light, dark, scale_nm
+
+
+def _repair_command(design: Path | None, pieces: Sequence[Piece]) -> str:
+    failed = [piece for piece in pieces if piece.verdict == "fail" and _MENDED_BY_A_REPAIR.intersection(piece.causes)]
+    sources = dict.fromkeys(p.source + "".join(p.name.partition("#")[1:]) if p.source else "SCAN" for p in failed)
+    return command_line("calib", "design", "repair", design or "DESIGN.json", *sources) if failed else ""
+
+
+def _piece(item: Delivered, scan: Scan, name: str | None, judge: Judge, refitter: Refitter | None) -> Piece:
     readings = np.stack([item.wavelength_nm, item.values])
-    if item.problem:
+    if item.problem or not item.values.size:
         return Piece(
             name=item.name,
             verdict="inconclusive",
             causes=("unreadable",),
-            reasons=(item.problem,),
+            reasons=(item.problem or "It has no readings.",),
             source=item.source,
             readings=readings,
         )
-    name = name or _identify(item.name, scan, judge.specification)
-    found, curve = judge(name, scan)
+    name = name or identify(item, judge.drawing)
+    found = judge(name, scan)
     missed = [check for check in found.limits if check.verdict == found.verdict != "pass"]
     return Piece(
         name=item.name,
         verdict=found.verdict,
         causes=found.causes,
-        reasons=(*(check.statement for check in missed), *[check.remedy for check in missed][:1]),
+        reasons=(*dict.fromkeys(check.statement for check in missed), *[check.remedy for check in missed][:1]),
         source=item.source,
         filter=name,
         shift_nm=found.shift_nm,
         level=found.level,
         limits=found.limits,
-        refit=None if curve is None else refitter({name: curve}, item.simulated),
+        refit=None if found.curve is None or refitter is None else refitter({name: found.curve}, item.simulated),
         readings=readings,
     )
 
 
-def _identify(piece: str, scan: Scan, specification: Specification) -> str:
-    names = list(specification.filters)
-    named = [name for name in names if re.search(rf"(?<![a-z0-9]){re.escape(name)}(?![a-z0-9])", piece, re.I)]
+def identify(item: Delivered, drawing: Drawing) -> str:
+    """Which of a set's filters a piece is: the one that its name mentions, or else the one that it is most like."""
+    names = list(drawing.filters)
+    named = [name for name in names if re.search(rf"(?<![a-z0-9]){re.escape(name)}(?![a-z0-9])", item.name, re.I)]
+    tables = {name: corridor.table for name in named or names if (corridor := drawing.corridor(name))}
+    if len(named or names) == 1:
+        return (named or names)[0]
+    if len(tables) < len(named or names):
+        raise InputError(
+            f"Is {item.name} {' or '.join(named or names)}? Put that in its file's name, or give --filter."
+        )
 
-    def likeness(name: str) -> float:
-        table = table_of(specification.filters[name])
-        inside = scan.between(*table.wavelength_nm[[0, -1]])
-        nominal = table.at(inside.wavelength_nm)
-        return float(nominal @ inside.values / (np.linalg.norm(nominal) + 1e-12))
+    def likeness(name: str) -> tuple[float, float]:
+        table = tables[name]
+        inside = table.reaches(item.wavelength_nm, np.zeros(())) > 0
+        nominal, values = table.at(item.wavelength_nm[inside]), item.values[inside]
+        cosine = nominal @ values / (np.linalg.norm(nominal) * np.linalg.norm(values) + 1e-12)
+        return round(float(cosine), 4), -float(np.linalg.norm(nominal - values))
 
-    return max(named or names, key=likeness)
+    return max(tables, key=likeness)
 
 
 def _sets(

@@ -9,14 +9,13 @@ import numpy as np
 from calib.files.display import Shown
 from calib.files.formats.design_file import SavedDesign, StoredCorrection
 from calib.filter_design.acceptance.scoring import Scorer
-from calib.filter_design.evaluate import stored_corrections
 from designs.acceptance.curves import Template
-from designs.coating.field import View
-from designs.colorimetry import DeltaE, observer, summarise
-from designs.merit.subspace import exposure_factor, inner_product_weights, vora_value
+from designs.colorimetry import DeltaE, summarise
 from designs.spectra import Array, Spectra
 
+AS_DELIVERED = "as delivered"
 _RINGS = 6
+_NO_LIGHT = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,35 +38,33 @@ class Refit(Shown):
 
     def as_design(self, design: SavedDesign) -> SavedDesign:
         """The design with these curves and matrices in it, for `calib export`."""
-        nm, curves = self.filters.wavelength_nm, self.filters.values
-        channels, weights = np.hstack([design.sensor.values * c[:, None] for c in curves.T]), inner_product_weights(nm)
-        wanted = observer(nm, design.observer)
-        if design.mode == "scanner":
-            wanted = np.hstack([light[:, None] * wanted for light in design.lights.values.T])
+        problem = design.problem()
         changes = {
-            "method": "as delivered",
+            "method": AS_DELIVERED,
             "filters": self.filters,
             "correction": "linear",
             "corrections": list(self.corrections),
-            "vora": vora_value(channels * weights, wanted * weights),
+            "vora": problem.vora(self.filters),
             "delta_e": self.delta_e,
-            "exposure_factor": exposure_factor(nm, curves),
+            "exposure_factor": problem.exposure_factor(self.filters),
             "simulated": self.filters.simulated,
         }
-        return design.model_copy(update=changes | {"recipe": None, "specification": None})
+        return design.model_copy(
+            update=changes | {"recipe": None, "specification": None, "source_curves": {}, "as_made": None}
+        )
 
 
 class Refitter:
     def __init__(self, scorer: Scorer) -> None:
         self._scorer, self._designed = scorer, scorer.design.filters.values.T
-        self._view = View(scorer.wavelength_nm, scorer.sensor, scorer.scene, scorer.formula)
+        self._view = scorer.view
         self._nominal = self._view.matrices(self._designed[:, None]) * self._whites(self._designed)
 
     def __call__(self, curves: Mapping[str, Array], simulated: bool) -> Refit:
         """The filters that are not named in `curves` are taken as designed."""
         scorer, view = self._scorer, self._view
-        made, scene = np.maximum(scorer.with_curves(curves), 0), scorer.scene
-        found, whites = scorer.score(made), self._whites(made)
+        made, scene = np.maximum(scorer.with_curves(curves), 0), view.scene
+        found, whites = scorer.problem.score_lit(made), self._whites(made)
         filters = Spectra(
             scorer.wavelength_nm,
             made.T,
@@ -77,7 +74,8 @@ class Refitter:
             simulated or scorer.design.simulated,
         )
         unfitted = float(view.errors(made[:, None], self._nominal / whites).mean())
-        on_axis = filters, summarise(found.errors, scorer.formula), unfitted, tuple(stored_corrections(found, scene))
+        corrections = tuple(map(StoredCorrection.of, scene.names, found.corrections))
+        on_axis = filters, summarise(found.errors, view.formula), unfitted, corrections
         if self._tilted is None:
             return Refit(*on_axis)
         over_field = self._over_field(made)
@@ -90,7 +88,7 @@ class Refitter:
         return Refit(*on_axis, float(view.errors(over_field, matrices).mean()), tuple(stored))
 
     def _whites(self, filters: Array) -> Array:
-        return self._view.whites(filters[:, None])[:, :, None]
+        return self._view.whites(filters[:, None])[:, :, None].clip(_NO_LIGHT)
 
     @cached_property
     def _tilted(self) -> list[tuple[Array, Array]] | None:

@@ -1,22 +1,22 @@
 """The colour error of a saved design with other curves in the place of its filters."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from calib.errors import InputError
-from calib.files.data.builtin import DEFAULT_REFLECTANCES
 from calib.files.formats.design_file import SavedDesign
-from calib.files.formats.load import load_spectra
-from designs.colorimetry import Formula
-from designs.merit.scene import Scene
-from designs.merit.scoring import Score, score
+from designs.acceptance.curves import Template
+from designs.acceptance.features import Bounded
+from designs.acceptance.guard import COVERAGE
+from designs.acceptance.scan import Scan, binned
+from designs.coating.field import View
 from designs.prefilter.tolerance import MadeErrors
-from designs.resampling import resample
 from designs.spectra import Array
 
-_SENSED = 0.01
+_SENSED_SHARE = 0.01
 """Limits apply where some channel has this share of its peak sensitivity."""
 
 
@@ -30,47 +30,60 @@ def filters_to_make(design: SavedDesign) -> tuple[str, ...]:
 
 
 class Scorer:
-    """A design's scene and sensor. Every error is without noise, with a linear matrix fitted for each light."""
+    """A design with its problem as a sheet states it: no noise, and a linear matrix fitted for each light."""
 
     def __init__(self, design: SavedDesign) -> None:
         if not filters_to_make(design):
             raise InputError(
                 "This design has no filter to make. Save one with --save of `calib design coating` or `prefilter`."
             )
-        self.design, self.wavelength_nm = design, design.filters.wavelength_nm
-        self.formula: Formula = "1976" if design.delta_e is None else design.delta_e.formula
-        self.sensor = resample(design.sensor, self.wavelength_nm).values
-
-    @cached_property
-    def scene(self) -> Scene:
-        design, nm = self.design, self.wavelength_nm
-        samples = design.reflectances or load_spectra(DEFAULT_REFLECTANCES, quantity="reflectance")
-        reflectances, power = resample(samples, nm).values, resample(design.lights, nm).values
-        if design.mode == "scanner":
-            return Scene.for_scanner(nm, reflectances, power, design.lights.names, design.observer)
-        viewed = None if design.target_light is None else resample(design.target_light, nm).values[:, 0]
-        return Scene.for_camera(nm, reflectances, power, design.lights.names, viewed, design.observer)
+        whole = design.problem()
+        samples = whole.samples if whole.training is None or isinstance(whole.training, str) else whole.training
+        self.problem = replace(whole, samples=samples, training=None, correction="linear", budget=None, shares=None)
+        self.design, self.wavelength_nm, self.view = design, whole.wavelength_nm, View.of(self.problem)
 
     @cached_property
     def sensed(self) -> slice:
         """The stretch of the design's wavelengths that the sensor responds to."""
-        first, last = np.flatnonzero((self.sensor / self.sensor.max(axis=0)).max(axis=1) >= _SENSED)[[0, -1]]
+        sensor = self.view.sensor
+        first, last = np.flatnonzero((sensor / sensor.max(axis=0)).max(axis=1) >= _SENSED_SHARE)[[0, -1]]
         return slice(max(first - 1, 0), last + 2)
 
     def errors(self, *, thinned: bool) -> MadeErrors:
-        filters = self.design.filters.values
-        return MadeErrors(self.wavelength_nm, filters, self.sensor, self.scene, self.formula, thinned=thinned)
+        view, filters = self.view, self.design.filters.values
+        return MadeErrors(self.wavelength_nm, filters, view.sensor, view.scene, view.formula, thinned=thinned)
+
+    @cached_property
+    def _whole(self) -> MadeErrors:
+        return self.errors(thinned=False)
 
     def with_curves(self, curves: Mapping[str, Array]) -> Array:
         """Shape (P, N): the design's filters, with those named replaced."""
         filters = self.design.filters
         return np.stack([curves.get(name, curve) for name, curve in zip(filters.names, filters.values.T, strict=True)])
 
-    def weights(self, filters: Array) -> Array:
-        """Shape (L, P × C, N), from filters (P, N)."""
-        bare = self.scene.lighting[:, None, :] * self.sensor.T
-        return np.concatenate([bare * curve for curve in filters], axis=1)
+    def own_curve(self, name: str) -> Template:
+        """One filter at its own sampling, down to a nanometre."""
+        own = self.design.source_curve(name)
+        return Template(*binned(own.wavelength_nm, own.values[:, 0]))
 
-    def score(self, filters: Array) -> Score:
-        rng = np.random.default_rng(0)  # Nothing is drawn without noise.
-        return score(self.weights(filters), self.scene, correction="linear", formula=self.formula, rng=rng)
+    def measured(
+        self, name: str, scan: Scan, shift_nm: float, level: float, waived_nm: float = 0.0
+    ) -> tuple[Array, float, Bounded]:
+        """A scan on the design's grid; its mean ΔE; and that with its guard band, once `waived_nm` is taken out.
+
+        Args:
+            shift_nm: With `level`, what fits the filter's own curve to the scan.
+        """
+        nm, index = self.wavelength_nm, self.design.filters.names.index(name)
+        near = scan.between(nm[0] - 2 * (nm[1] - nm[0]), nm[-1] + 2 * (nm[-1] - nm[-2]))
+        change, reading = self.own_curve(name).completed(near, shift_nm, level, nm)
+        curve = level * self.design.filters.values[:, index] + change
+        judged = np.interp(nm + waived_nm, nm, curve)
+        errors, gradients = self._whole.with_gradient(
+            np.stack([self.with_curves({name: made}) for made in (curve, judged)[: 1 + bool(waived_nm)]])
+        )
+        gradient, value = gradients[-1, index], float(errors[-1])
+        by_shift = gradient @ np.gradient(judged, nm) * scan.wavelength_uncertainty_nm
+        guard = COVERAGE * float(np.hypot(near.propagated(gradient @ reading), by_shift))
+        return curve, float(errors[0]), Bounded(value, value - guard, value + guard)

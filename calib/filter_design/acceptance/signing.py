@@ -7,6 +7,7 @@ from pathlib import Path
 
 from calib.files.formats.design_file import SavedDesign, design_text, load_design
 from calib.files.parts import Signature, Specification
+from calib.filter_design.acceptance.drawing import Drawing, drawing_of
 from calib.filter_design.acceptance.scoring import filters_to_make
 from calib.filter_design.acceptance.specification import specification_of
 
@@ -23,25 +24,23 @@ def design_checksum(design: SavedDesign | Path | str) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def limit_lines(specification: Specification, max_shift_nm: float | None = None) -> list[str]:
+def limit_lines(drawing: Drawing, max_shift_nm: float | None = None) -> list[str]:
     """Each limit in words."""
-    lines = []
-    for name, limits in specification.filters.items():
-        shift = f"±{limits.max_shift_nm:g} nm"
-        if max_shift_nm is not None:
-            shift = f"±{max_shift_nm:g} nm (set for this report; the sheet has {shift})"
-        lines.append(
-            f"{name}: within the sheet's table from {limits.wavelength_nm[0]:g} to {limits.wavelength_nm[-1]:g} nm; "
-            f"shift within {shift}; peak transmittance at least {limits.min_peak:.0%}."
-        )
-    if blocking := specification.blocking:
-        ranges = " and ".join(f"from {first:g} to {last:g} nm" for first, last in blocking.ranges_nm)
-        lines.append(f"Mean transmittance at most {100 * blocking.max_transmittance:g}% {ranges}.")
-    lines.append(
-        f"Mean ΔE (CIE {specification.formula}) at most {specification.max_delta_e:.3f}, computed from the measured "
-        "curve with a matrix of its own."
+    lines = [
+        f"{name}: {limit}." if len(drawing.filters) > 1 else f"{str(limit)[0].upper()}{str(limit)[1:]}."
+        for name, limits in drawing.filters.items()
+        for limit in limits
+    ]
+    return (
+        lines if max_shift_nm is None else [*lines, f"For this report, the limit on the shift is ±{max_shift_nm:g} nm."]
     )
-    return lines
+
+
+def _colour_line(sheet: Specification) -> str:
+    return (
+        f"Mean ΔE (CIE {sheet.formula}) at most {sheet.max_delta_e:.3f}, computed from the measured curve with a "
+        "matrix of its own."
+    )
 
 
 def signature_for(
@@ -54,21 +53,23 @@ def signature_for(
     uncertainties: Sequence[str] = (),
     limits: Sequence[str] = (),
     max_shift_nm: float | None = None,
-    specification: Specification | None = None,
+    specification: Specification | Drawing | None = None,
 ) -> Signature:
     """The signed block of a report on a design, dated today. `limits` are added to those of its specification."""
     if specification is None and design is not None:
         saved = design if isinstance(design, SavedDesign) else load_design(design)
         specification = specification_of(saved) if filters_to_make(saved) else None
+    colour = [_colour_line(specification)] if isinstance(specification, Specification) else []
+    drawing = drawing_of(specification) if isinstance(specification, Specification) else specification
     return Signature(
         laboratory=laboratory,
         operator=operator,
         date=date.today().isoformat(),
         instruments=tuple(instruments),
         parts=tuple(parts),
-        part_number=f"{specification.part_number}, revision {specification.revision}" if specification else "",
+        part_number=drawing.title if drawing else "",
         design_sha256="" if design is None else design_checksum(design),
         uncertainties=tuple(uncertainties),
-        limits=(*(limit_lines(specification, max_shift_nm) if specification else ()), *limits),
+        limits=(*(limit_lines(drawing, max_shift_nm) if drawing else ()), *colour, *limits),
         decision_rule=DECISION_RULE,
     )

@@ -8,23 +8,30 @@ import numpy as np
 from calib.errors import InputError
 from calib.files.formats.design_file import SavedDesign
 from calib.files.parts import FilterLimits, Specification
+from calib.filter_design.acceptance.drawing import table_of
+from calib.filter_design.acceptance.limit_tables import EDGE_NM, PEAK_SHARE
 from calib.filter_design.acceptance.scoring import Scorer, filters_to_make
 from calib.filter_design.inputs import seeded
 from calib.filter_design.prefilter import fabrication
-from designs.acceptance.curves import Table, Template
+from designs.acceptance.curves import Template
+from designs.acceptance.guard import COVERAGE
 from designs.acceptance.process import HELD_SHARE, USUAL_THICKNESS_ERROR, limits_holding
+from designs.acceptance.scan import Scan, envelope, usual_scan
 from designs.prefilter.perturbation import RIPPLE_PEDESTAL
 from designs.prefilter.tolerance import MadeErrors, delta_e_limit, find_limits
 from designs.spectra import Array
 
 MAKEABLE_PEAK = 0.92
 """What bare glass transmits. An ideal curve that peaks higher is scaled down to it, which changes no colour."""
-PEAK_SHARE = 0.8
-"""The least peak, as a share of the nominal one: a loss of a third of a stop."""
 LEAST_ROOM = 0.005
 """No limit is nearer to the nominal transmittance than this, or a spectrophotometer could not show that it is met."""
 DEFAULT_SIZE = "25 mm diameter, 2 mm thick"
 _PARTS, _FEWEST_PARTS = 600, 30
+_BOUGHT_BY = ("select", "match", "given")
+_GUARD_BANDS_OF_ROOM = 1.5
+"""A bought filter's limits leave this many guard bands of a usual instrument, or not even the filter itself passes."""
+_PEAK_SHARE_IN_BAND = 0.1
+"""A filter that passes less than this share of its peak where the sensor sees is specified over its whole curve."""
 
 
 def specification_of(design: SavedDesign) -> Specification:
@@ -56,14 +63,50 @@ def derive_specification(
 
     process = fabrication(setting("shift_nm", shift_nm), setting("ripple", ripple))
     limit, allowed_nm, band = find_limits(errors, process, max_delta_e, seeded(seed))
-    filters = {}
-    for name in filters_to_make(design):
-        curve = design.filters.pick([name]).values[:, 0]
-        room = band * (curve + RIPPLE_PEDESTAL)
-        scale = min(1.0, MAKEABLE_PEAK / curve[scorer.sensed].max(), 1 / (curve + room)[scorer.sensed].max())
-        filters[name] = _limits(scorer, scale * curve, scale * room, allowed_nm)
+    filters = {name: _table(scorer, name, band, allowed_nm) for name in filters_to_make(design)}
+    for name in filter(lambda name: _is_bought(design, name), filters):
+        own = scorer.own_curve(name)
+        scan = usual_scan(own.wavelength_nm, own.nominal)
+        filters[name] = _with_provable_shift(filters[name], own, scan)
+        if max_delta_e is None:
+            error = scorer.measured(name, scan, 0.0, 1.0)[2]
+            limit = max(limit, errors.designed + _GUARD_BANDS_OF_ROOM * (error.highest - errors.designed))
     basis = {"shift_nm": process.shift_nm, "ripple": process.ripple, "band": band, "seed": seed}
     return _specification(scorer, filters, errors.designed, limit, basis)
+
+
+def _is_bought(design: SavedDesign, name: str) -> bool:
+    return name in design.source_curves or design.method.startswith(_BOUGHT_BY)
+
+
+def _table(scorer: Scorer, name: str, band: float, shift_nm: float) -> FilterLimits:
+    """The band about a filter's curve, at that curve's own sampling, with a width in wavelength at steep edges.
+
+    A bought filter's edge may lie anywhere between its samples; and further off, if only the grid's were kept.
+    """
+    own, nm, edge_nm = scorer.own_curve(name), scorer.wavelength_nm[scorer.sensed], EDGE_NM
+    if _is_bought(scorer.design, name):
+        own_nm, step_nm = own.wavelength_nm, float(np.median(np.diff(own.wavelength_nm)))
+        edge_nm = max(EDGE_NM, step_nm / 2 if name in scorer.design.source_curves else 1.5 * step_nm)
+        inner_nm = own_nm[(own_nm > nm[0] + EDGE_NM / 2) & (own_nm < nm[-1] - EDGE_NM / 2)]
+        nm = np.union1d(nm if inner_nm.size < nm.size else nm[[0, -1]], inner_nm.round(2))
+        if own.at(nm).max() < _PEAK_SHARE_IN_BAND * own.nominal.max():
+            nm = own_nm.round(2)
+    curve = own.at(nm)
+    low, high = envelope(nm, curve, edge_nm)
+    room = band * (curve + RIPPLE_PEDESTAL)
+    scale = min(1.0, MAKEABLE_PEAK / max(curve.max(), 1e-9), 1 / (curve + room).max())
+    below, above = (np.maximum(scale * room, scale * side + LEAST_ROOM) for side in (curve - low, high - curve))
+    return _limits(nm, scale * curve, below, above, shift_nm)
+
+
+def _with_provable_shift(limits: FilterLimits, own: Template, scan: Scan) -> FilterLimits:
+    guard_nm = COVERAGE * own.shift_uncertainty_nm(
+        scan.between(limits.wavelength_nm[0], limits.wavelength_nm[-1]), 0, 1
+    )
+    needed_nm = float(np.ceil(10 * _GUARD_BANDS_OF_ROOM * guard_nm) / 10)
+    has_position = table_of(limits).has_position
+    return limits.model_copy(update={"max_shift_nm": max(limits.max_shift_nm, needed_nm * has_position)})
 
 
 def coated_parts(design: SavedDesign, thickness_error: float, count: int, rng: np.random.Generator) -> Array:
@@ -100,26 +143,25 @@ def _for_coatings(
         )
     filters, band, sensed = {}, 0.0, scorer.sensed
     for index, (name, curve) in enumerate(zip(design.filters.names, design.filters.values.T, strict=True)):
-        room = np.zeros(curve.size)
         template = Template(scorer.wavelength_nm[sensed], curve[sensed])
-        room[sensed], allowed_nm = limits_holding(template, parts[accurate, index, sensed], LEAST_ROOM)
-        filters[name], band = _limits(scorer, curve, room, allowed_nm), max(band, max(room / (curve + RIPPLE_PEDESTAL)))
+        room, allowed_nm = limits_holding(template, parts[accurate, index, sensed], LEAST_ROOM)
+        filters[name] = _limits(template.wavelength_nm, template.nominal, room, room, allowed_nm)
+        band = max(band, max(room / (template.nominal + RIPPLE_PEDESTAL)))
     basis = {"thickness_error": thickness_error, "band": round(band, 3), "seed": seed}
     found = _specification(scorer, filters, errors.designed, limit, basis)
     return found.model_copy(update={"substrate": recipe.substrate.name, "field_deg": recipe.field_deg})
 
 
-def _limits(scorer: Scorer, nominal: Array, room: Array, shift_nm: float) -> FilterLimits:
+def _limits(nm: Array, nominal: Array, below: Array, above: Array, shift_nm: float) -> FilterLimits:
     """Rounded as the sheet prints them, so that the printed limit is the one that is applied."""
-    nominal, room = np.clip(nominal[scorer.sensed], 0, 1), np.maximum(room[scorer.sensed], LEAST_ROOM)
-    nm = scorer.wavelength_nm[scorer.sensed]
+    nominal = np.clip(nominal, 0, 1)
     # A peak at an end of the table may be shifted out of it.
     peak = Template(nm, nominal).at(nm, np.array([-shift_nm, shift_nm])).max(axis=1).min()
     return FilterLimits(
         wavelength_nm=nm.tolist(),
         nominal=nominal.round(4).tolist(),
-        least=np.maximum(nominal - room, 0).round(4).tolist(),
-        greatest=np.minimum(nominal + room, 1).round(4).tolist(),
+        least=np.maximum(nominal - below, 0).round(4).tolist(),
+        greatest=np.minimum(nominal + above, 1).round(4).tolist(),
         max_shift_nm=shift_nm,
         min_peak=float(np.floor(100 * PEAK_SHARE * peak) / 100),
     )
@@ -132,16 +174,11 @@ def _specification(
     return Specification(
         part_number=f"CF-{hashlib.sha256(curves.tobytes()).hexdigest()[:6].upper()}",
         filters=dict(filters),
-        formula=scorer.formula,
+        formula=scorer.problem.formula,
         designed_delta_e=designed,
         max_delta_e=limit,
         substrate="Optical glass of the maker's choice",
         size=DEFAULT_SIZE,
         basis=dict(basis),
-    )
-
-
-def table_of(limits: FilterLimits) -> Table:
-    return Table(
-        *(np.array(column) for column in (limits.wavelength_nm, limits.nominal, limits.least, limits.greatest))
+        **{name: Specification.model_fields[name].default for name in Specification.added_later},
     )

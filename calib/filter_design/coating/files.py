@@ -1,17 +1,17 @@
 """A recipe in the files that coating shops and lens designers open."""
 
-import csv
-import io
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from calib.errors import InputError
-from calib.files.atomic import require_free, write_atomic
+from calib.files.folder import require_folder, write_together
 from calib.files.formats.design_file import SavedDesign
 from calib.files.parts import Material, Recipe
+from calib.files.spreadsheet import csv_text
 
 LAYER_TABLE, OPENFILTERS, ZEMAX = "layers.csv", "coating.ofp", "coating.dat"
+RECIPE_FILES = (LAYER_TABLE, OPENFILTERS, ZEMAX, "materials/calib_*.mat")
 _ZEMAX_STEP, _ZEMAX_NAME = 10, 20
 _SUBSTRATE_NM = 2e6
 
@@ -35,10 +35,8 @@ def recipe_files(design: SavedDesign) -> dict[str, str]:
 def write_recipe(design: SavedDesign, folder: Path | str, *, overwrite: bool = False) -> list[Path]:
     """Write a coating's layer table, an OpenFilters project with its materials, and a Zemax coating file."""
     files = {Path(folder) / name: text for name, text in recipe_files(design).items()}
-    require_free(*files, overwrite=overwrite)
-    for path, text in files.items():
-        write_atomic(path, text, overwrite=overwrite)
-    return list(files)
+    earlier = require_folder(Path(folder), RECIPE_FILES, overwrite=overwrite)
+    return write_together(files, replacing=earlier, overwrite=overwrite)
 
 
 def _plain_names(names: Iterable[str], prefix: str = "", length: int = 40) -> list[str]:
@@ -55,14 +53,15 @@ def _ascii(text: str) -> str:
 
 
 def _layer_table(recipe: Recipe, simulated: bool) -> str:
-    text, several = io.StringIO(), len(recipe.coatings) > 1
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["filter"] * several + ["layer_from_substrate", "material", "thickness_nm"] + ["note"] * simulated)
-    for name, layers in recipe.coatings.items():
-        for number, layer in enumerate(layers, start=1):
-            row = [number, layer.material, f"{layer.thickness_nm:g}"]
-            writer.writerow([name] * several + row + ["SIMULATED DATA"] * simulated)
-    return text.getvalue()
+    several = len(recipe.coatings) > 1
+    rows = [
+        [name] * several + [number, layer.material, f"{layer.thickness_nm:g}"] + ["SIMULATED DATA"] * simulated
+        for name in recipe.coatings
+        for number, layer in enumerate(recipe.to_ask(name), start=1)
+    ]
+    return csv_text(
+        [["filter"] * several + ["layer_from_substrate", "material", "thickness_nm"] + ["note"] * simulated, *rows]
+    )
 
 
 def _openfilters_project(

@@ -10,6 +10,7 @@ import numpy as np
 
 from calib.errors import InputError
 from calib.files.parts import Material
+from calib.files.spreadsheet import readable
 from calib.files.text import read_text
 from designs.coating.dispersion import evaluate_model
 from designs.spectra import Array
@@ -69,7 +70,13 @@ def load_material(given: str | Path, wavelength_nm: Array, *, substrate: bool = 
                 "substrate is modelled as clear. Choose a clear glass, such as N-BK7, BOROFLOAT33 or fused-silica."
             )
         k = np.zeros_like(k)
-    return Material(name=name, source=source, wavelength_nm=nm.tolist(), n=n.round(6).tolist(), k=k.round(9).tolist())
+    return Material(
+        name=readable(name),
+        source=readable(source),
+        wavelength_nm=nm.tolist(),
+        n=n.round(6).tolist(),
+        k=k.round(9).tolist(),
+    )
 
 
 def _find_page(text: str) -> tuple[str, str, str]:

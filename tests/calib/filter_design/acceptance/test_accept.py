@@ -10,7 +10,7 @@ from calib.errors import CalibWarning, InputError
 from calib.files.formats.design_file import load_design, save_design
 from calib.filter_design.acceptance.judge import judge_filter
 from calib.filter_design.acceptance.lot import accept
-from calib.filter_design.acceptance.order import order_lines
+from calib.filter_design.acceptance.sheet_text import order_lines
 from calib.filter_design.acceptance.specification import specification_of
 from calib.filter_design.coating.recipe import optics_of, stack_of
 from calib.filter_design.evaluate import evaluate
@@ -110,7 +110,7 @@ def test_a_curve_within_the_table_is_rejected_if_its_colour_error_is_too_high(sm
 
 
 def test_the_sheet_asks_for_what_can_be_made(smooth_sheet):
-    limits, lines = smooth_sheet.specification.filters["prefilter"], dict(order_lines(smooth_sheet))
+    limits, lines = smooth_sheet.specification.filters["prefilter"], dict(order_lines(smooth_sheet.design))
     assert limits.min_peak < max(limits.nominal) <= 0.92
     assert {"Part", "Substrate", "Angle and cone", "Peak", "Blocking", "How to measure"} <= set(lines)
     assert f"±{smooth_sheet.shift_nm:g} nm" in lines["Wavelength"]

@@ -1,0 +1,36 @@
+"""How well a lot's values sit within a limit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Capability:
+    """One limit over the pieces of a lot.
+
+    Attributes:
+        std: The sample standard deviation, which includes the measurement's own scatter. None for one piece.
+        cpk: The distance from the mean to the nearer limit, in three standard deviations. None with no spread.
+        cpk_interval: Its 95% limits for normal values, by Bissell's approximation (Applied Statistics 39, 1990).
+    """
+
+    name: str
+    least: float | None
+    greatest: float | None
+    count: int
+    mean: float
+    std: float | None
+    cpk: float | None = None
+    cpk_interval: tuple[float, float] | None = None
+
+
+def capability(name: str, values: Sequence[float], least: float | None, greatest: float | None) -> Capability:
+    count, mean = len(values), float(np.mean(values))
+    std = float(np.std(values, ddof=1)) if count > 1 else None
+    if std is None or std <= 1e-9 * abs(mean):
+        return Capability(name, least, greatest, count, mean, std)
+    cpk = min(np.inf if least is None else mean - least, np.inf if greatest is None else greatest - mean) / (3 * std)
+    reach = 1.96 * float(np.sqrt(1 / (9 * count) + cpk**2 / (2 * (count - 1))))
+    return Capability(name, least, greatest, count, mean, std, cpk, (cpk - reach, cpk + reach))
