@@ -15,11 +15,10 @@ import numpy as np
 
 from calib.filter_design.coating.design import design_coating
 from calib.filter_design.coating.recipe import optics_of, stack_of
-from calib.filter_design.inputs import gather
 from calib.filter_design.prefilter import design_prefilter
+from calib.filter_design.problem import load_problem
 from designs.coating.field import View
 from designs.coating.optics import field_angles
-from designs.merit.scene import Scene
 
 
 def peak_megabytes() -> float:
@@ -59,10 +58,8 @@ def main() -> None:
         ideal = design_prefilter(
             camera, basis="cosine:8", min_transmittance=0.2, reflectances=samples, illuminants=lights
         )
-        fine = gather({"camera": camera, "reflectances": samples, "illuminants": lights}, "400:700:1")
-        nm, power = fine.wavelength_nm, fine["illuminants"]
-        scene = Scene.for_camera(nm, fine["reflectances"].values, power.values, power.names, None)
-        view = View(nm, fine["camera"].values, scene, "1976")
+        view = View.of(load_problem(camera, reflectances=samples, illuminants=lights, grid="400:700:1"))
+        nm = view.wavelength_nm
         curves = optics_of(found.recipe, nm, field_angles(field_deg, 16)).of(stack_of(found.recipe, "prefilter"))
         figures = np.mean(view.bare_errors), ideal.delta_e.mean, view.errors(curves[None]).mean(), found.made.median
         cells = " | ".join(f"{figure:.3f}" for figure in figures)

@@ -179,7 +179,7 @@ def tolerance_sheet(
     if saved.recipe is not None and (substrate is not None or field_deg is not None):
         raise InputError("A coating's substrate and field are those of its recipe. Design it again to change them.")
     if field_deg is not None and not 0 <= field_deg <= 60:
-        raise InputError(f"--field-deg must be from 0 to 60 degrees, not {field_deg:g}.")
+        raise InputError(f"`field_deg=` must be from 0 to 60 degrees, not {field_deg:g}.")
     words = {"part_number": part_number, "substrate": substrate, "size": size, "field_deg": field_deg}
     words |= {
         "clear_aperture": clear_aperture,
@@ -196,7 +196,7 @@ def tolerance_sheet(
         found = found.model_copy(update={"date": date.today().isoformat()})
     if quantity is not None:
         if quantity < 1:
-            raise InputError(f"--quantity must be 1 or more, not {quantity}.")
+            raise InputError(f"`quantity=` must be 1 or more, not {quantity}.")
         found = found.model_copy(update={"quantity": quantity})
     return describe(scorer, found)
 
@@ -207,7 +207,7 @@ def _with_peak(specification: Specification, min_peak: float | None) -> Specific
     for name, limits in specification.filters.items():
         if not 0 <= min_peak < max(limits.nominal):
             raise InputError(
-                f"The nominal curve of {name} peaks at {max(limits.nominal):.3f}, so --min-peak must be a fraction "
+                f"The nominal curve of {name} peaks at {max(limits.nominal):.3f}, so `min_peak=` must be a fraction "
                 f"below that, not {min_peak:g}."
             )
     filters = {name: known.model_copy(update={"min_peak": min_peak}) for name, known in specification.filters.items()}
@@ -222,9 +222,10 @@ def _with_blocking(
         return specification
     if limit == 0:
         return specification.model_copy(update={"blocking": None})
-    limit, kind = (earlier.max_transmittance, earlier.kind) if limit is None and earlier else (limit, "every")
+    kept = earlier if limit is None else None
+    limit = kept.max_transmittance if kept else limit
     if limit is None or not 0 < limit < 1:
-        raise InputError("--blocking is the greatest transmittance outside the band, as a fraction: 1% is 0.01.")
+        raise InputError("`blocking=` is the greatest transmittance outside the band, as a fraction: 1% is 0.01.")
     band_nm = sorted(nm for limits in specification.filters.values() for nm in limits.wavelength_nm)
     usual = [(_BLOCKED_NM[0], band_nm[0] - _EDGE_NM), (band_nm[-1] + _EDGE_NM, _BLOCKED_NM[1])]
     ranges = list(ranges_nm or (earlier.ranges_nm if earlier else [ends for ends in usual if ends[0] < ends[1]]))
@@ -234,7 +235,9 @@ def _with_blocking(
                 f"The blocking range {first:g}:{last:g} must ascend, and lie outside the band, {band_nm[0]:g}-"
                 f"{band_nm[-1]:g} nm."
             )
-    return specification.model_copy(update={"blocking": Blocking(max_transmittance=limit, ranges_nm=ranges, kind=kind)})
+    return specification.model_copy(
+        update={"blocking": Blocking(max_transmittance=limit, ranges_nm=ranges, kind=kept.kind if kept else "every")}
+    )
 
 
 def _next_revision(revision: str) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import chdtri
 
 
 @dataclass(frozen=True)
@@ -13,7 +14,7 @@ class Capability:
     Attributes:
         std: The sample standard deviation, which includes the measurement's own scatter. None for one piece.
         cpk: The distance from the mean to the nearer limit, in three standard deviations. None with no spread.
-        cpk_interval: Its 95% limits for normal values, by Bissell's approximation (Applied Statistics 39, 1990).
+        cpk_interval: Its 95% limits for normal values, from those of the mean and of the spread, added in quadrature.
     """
 
     name: str
@@ -32,5 +33,6 @@ def capability(name: str, values: Sequence[float], least: float | None, greatest
     if std is None or std <= 1e-9 * abs(mean):
         return Capability(name, least, greatest, count, mean, std)
     cpk = min(np.inf if least is None else mean - least, np.inf if greatest is None else greatest - mean) / (3 * std)
-    reach = 1.96 * float(np.sqrt(1 / (9 * count) + cpk**2 / (2 * (count - 1))))
-    return Capability(name, least, greatest, count, mean, std, cpk, (cpk - reach, cpk + reach))
+    by_spread = cpk * (np.sqrt(chdtri(count - 1, np.array([0.975, 0.025])) / (count - 1)) - 1)
+    below, above = np.hypot(np.sort(by_spread), 1.96 / (3 * np.sqrt(count))).tolist()
+    return Capability(name, least, greatest, count, mean, std, cpk, (cpk - below, cpk + above))

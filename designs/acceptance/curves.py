@@ -102,7 +102,7 @@ class Table(Template):
             return np.ones(shifts_nm.size)
         nominal, above, below = self._moved(wavelength_nm, shifts_nm)
         slopes, offsets = np.hstack([high * above, -low * below]), np.hstack([-nominal * above, nominal * below])
-        rows = np.arange(shifts_nm.size)
+        rows, level = np.arange(shifts_nm.size), np.maximum(level, _TINY)
         under, over = np.full(rows.size, 0.5 / level), np.full(rows.size, 2 / level)
         for _ in range(24):
             middle = (under + over) / 2

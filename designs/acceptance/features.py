@@ -110,7 +110,7 @@ def mean_of(scan: Scan, first_nm: float, last_nm: float, widest_step_nm: float) 
     shares, seen = widths_nm / (last_nm - first_nm), np.minimum(widths_nm, widest_step_nm) / (last_nm - first_nm)
     noise = np.linalg.norm(shares * np.maximum(part.noise, floor := _floor(part)))
     by_scale = scan.wavelength_uncertainty_nm * (part.values[-1] - part.values[0]) / (last_nm - first_nm)
-    guard = COVERAGE * float(np.linalg.norm([noise, shares @ part.smooth_error, by_scale])) + scan.rounding
+    guard = COVERAGE * float(np.hypot(np.hypot(noise, shares @ part.smooth_error), by_scale)) + scan.rounding
     mean = float(shares @ part.values)
     # Clipped noise has a mean of its own; a mean below zero shows how far the instrument's zero is out.
     return Bounded(mean, float(seen @ part.values) - guard - _CLIPPED_NOISE * floor, abs(mean) + guard)

@@ -8,7 +8,7 @@ from designs.acceptance.process import USUAL_THICKNESS_ERROR
 from designs.coating.field import QuickError
 from designs.coating.optics import Optics, Stack, field_angles
 from designs.coating.refine import Stacks
-from designs.coating.solve import Problem, made_curves
+from designs.coating.solve import CoatingProblem, made_curves
 from designs.colorimetry import DeltaE, summarise
 from designs.spectra import Array
 
@@ -50,7 +50,7 @@ class LayerSensitivity:
 class Analysis:
     """The figures of a recipe. Those over many parts come from a quick model, scaled to agree at the design."""
 
-    def __init__(self, problem: Problem, stacks: Stacks, rng: np.random.Generator) -> None:
+    def __init__(self, problem: CoatingProblem, stacks: Stacks, rng: np.random.Generator) -> None:
         self._problem, self._stacks, self._rng = problem, stacks, rng
         view, self._error = problem.view, problem.thickness_error or USUAL_THICKNESS_ERROR
         self._few = replace(view, scene=view.scene.with_lights(np.unique(view.typical_lights(12))))

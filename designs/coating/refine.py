@@ -21,7 +21,7 @@ _PROBE_NM = 15.0
 
 
 @dataclass(frozen=True)
-class Limits:
+class LayerLimits:
     """What each coating must keep to."""
 
     layers: int
@@ -49,7 +49,7 @@ class Refiner:
     """
 
     def __init__(
-        self, optics: Optics, error: Error, limits: Limits, spans: Array, factors: Array | None = None
+        self, optics: Optics, error: Error, limits: LayerLimits, spans: Array, factors: Array | None = None
     ) -> None:
         self._optics, self._error, self.limits, self._factors = optics, error, limits, factors
         self._spans = spans

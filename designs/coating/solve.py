@@ -8,7 +8,7 @@ import numpy as np
 
 from designs.coating.field import RANK, QuickError, View
 from designs.coating.optics import Media, Optics, Stack, field_angles
-from designs.coating.refine import Limits, Refiner, Stacks, Trial
+from designs.coating.refine import LayerLimits, Refiner, Stacks, Trial
 from designs.coating.search import Search, best_distinct
 from designs.errors import InputError
 from designs.noise.budget import ExposureBudget
@@ -26,7 +26,7 @@ _PRECISION_NM = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class CoatingProblem:
     """Coatings to design for a view, one for each of `shots`.
 
     Attributes:
@@ -36,7 +36,7 @@ class Problem:
 
     view: View
     media: Media
-    limits: Limits
+    limits: LayerLimits
     field_deg: float
     thickness_error: float
     shots: int = 1
@@ -45,7 +45,7 @@ class Problem:
     uncertainty: Array | None = None
 
     @cached_property
-    def coarse(self) -> "Problem":
+    def coarse(self) -> "CoatingProblem":
         """At as few wavelengths as the fringes allow."""
         step_nm = _SEARCH_STEP_NM if self.limits.layers < _MANY_LAYERS else _SEARCH_STEP_NM / 2
         stride = max(int(step_nm / np.diff(self.view.wavelength_nm).max() + 1e-9), 1)
@@ -90,7 +90,9 @@ class Solution:
     others: dict[int, Stacks]
 
 
-def solve(problem: Problem, effort: float, rng: np.random.Generator, on_step: Callable[[float], None]) -> Solution:
+def solve(
+    problem: CoatingProblem, effort: float, rng: np.random.Generator, on_step: Callable[[float], None]
+) -> Solution:
     """The work is counted in trials, never in time, so that a seed always gives the same recipe."""
     coarse, layers = problem.coarse, problem.limits.layers
     share = effort * _TRIALS_PER_LAYER * min(layers, _FULL_EFFORT_LAYERS) / problem.shots**0.5
@@ -130,7 +132,14 @@ def solve(problem: Problem, effort: float, rng: np.random.Generator, on_step: Ca
     return Solution(best.stacks, best.converged, others)
 
 
-def _polished(problem: Problem, refiner: Refiner, trial: Trial) -> Trial:
+def refined(problem: CoatingProblem, stacks: Stacks, rng: np.random.Generator) -> Solution:
+    """The nearest optimum to given layers, which keep their materials and their order."""
+    refiner = problem.refiner(48, 192, 4, rng)
+    best = _polished(problem, refiner, refiner.refine(stacks, 80, 1e-4))
+    return Solution(best.stacks, best.converged, {})
+
+
+def _polished(problem: CoatingProblem, refiner: Refiner, trial: Trial) -> Trial:
     """Refined and rounded, with the limit on light met by the very curve that is reported: as designed, on axis."""
     limits, on_axis = problem.limits, Optics(problem.media, np.zeros(1))
     for _ in range(4):
@@ -143,11 +152,11 @@ def _polished(problem: Problem, refiner: Refiner, trial: Trial) -> Trial:
         refiner.limits = replace(limits, mean_transmittance=raised)
     raise InputError(
         f"No coating was found with a mean transmittance of {limits.mean_transmittance:g}; the search ended at "
-        f"{light:.3f}. Lower --min-mean-transmittance, or allow thinner layers or other materials."
+        f"{light:.3f}. Ask for less, or allow thinner layers or other materials."
     )
 
 
-def _rounded(thickness_nm: Array, limits: Limits) -> Array:
+def _rounded(thickness_nm: Array, limits: LayerLimits) -> Array:
     return np.clip(
         (np.round(thickness_nm / _PRECISION_NM) * _PRECISION_NM).round(6), limits.thinnest_nm, limits.thickest_nm
     )

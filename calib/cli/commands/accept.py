@@ -93,5 +93,5 @@ def accept(
     )
     matrices = f"Each piece needs its own matrix, which is in {'that workbook' if out is None else out / WORKBOOK}."
     terms = Items("Limits", lot.signature.limits), Items("Uncertainties", lot.signature.uncertainties)
-    show(lot, *terms, files, lot.design and matrices, as_json=as_json)
+    show(lot, *terms, files, matrices if lot.design else None, as_json=as_json)
     raise typer.Exit(_STATUS[lot.verdict])

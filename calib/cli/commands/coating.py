@@ -10,8 +10,7 @@ from calib.cli import design_options as shared
 from calib.cli.groups import group
 from calib.cli.option_groups import with_groups
 from calib.cli.options import Json
-from calib.cli.output import progress_bars
-from calib.errors import InputError
+from calib.cli.output import progress_bars, show
 
 _SHOP, _SCANNER = "The shop", "A scanner's set"
 _MATERIAL = "a name, a page of refractiveindex.info such as TiO2/Siefke, or a file of wavelength, n and k"
@@ -45,18 +44,19 @@ def coating(
             help="The least mean transmittance over the band. Default: 0.4, or 0.15 for a scanner.",
         ),
     ] = None,
-    illuminants: shared.Illuminants = None,
-    target_light: shared.TargetLight = None,
+    from_layers: Annotated[
+        Path | None,
+        Option("--from", metavar="LAYERS.csv", help="Score these layers, in place of a search.", rich_help_panel=_SHOP),
+    ] = None,
+    refine: Annotated[bool, Option("--refine", help="Adjust their thicknesses.", rich_help_panel=_SHOP)] = False,
     channels: Annotated[
         int | None, Option(metavar="P", help="Design so many coatings, in place of --camera.", rich_help_panel=_SCANNER)
     ] = None,
     sensor: shared.Sensor = None,
-    viewing: shared.Viewing = None,
     robust: Annotated[bool, Option("--robust", help="Also allow for the usual errors in a camera's curves.")] = False,
     camera_uncertainty: shared.CameraUncertainty = None,
-    light_level: shared.LightLevel,
     effort: Annotated[str, Option(metavar="quick|normal|thorough", help="How long to search.")] = "normal",
-    scoring: shared.Scoring,
+    problem: shared.ProblemFlags,
     recipe: Annotated[
         Path | None, Option(metavar="DIR", help="Write the layer table, an OpenFilters project and a Zemax file.")
     ] = None,
@@ -64,21 +64,15 @@ def coating(
     as_json: Json = False,
 ) -> None:
     """Design the thin-film layers of a filter, for a camera or for each channel of a scanner."""
-    from calib.cli.printing.coatings import show_coating
     from calib.files.atomic import require_free
+    from calib.files.folder import require_folder
     from calib.filter_design.coating.design import design_coating
-    from calib.filter_design.coating.files import LAYER_TABLE, OPENFILTERS, ZEMAX, write_recipe
+    from calib.filter_design.coating.files import RECIPE_FILES, write_recipe
 
-    if illuminants and viewing:
-        raise InputError("Give the lights once: --illuminants for a camera, or --viewing for a scanner.")
     outputs = files.reserve()
     if recipe is not None:
-        if recipe.is_file():
-            raise InputError(f"{recipe} is a file, but --recipe names a folder.")
-        taken = [recipe / name for name in (LAYER_TABLE, OPENFILTERS, ZEMAX)] + list(
-            recipe.glob("materials/calib_*.mat")
-        )
-        require_free(*taken, files.out, files.save, overwrite=files.overwrite)
+        require_folder(recipe, RECIPE_FILES, overwrite=files.overwrite)
+        require_free(*(recipe / name for name in RECIPE_FILES[:3]), files.out, files.save, overwrite=files.overwrite)
     with progress_bars() as progress:
         result = design_coating(
             camera,
@@ -92,16 +86,15 @@ def coating(
             min_mean_transmittance=min_mean_transmittance,
             channels=channels,
             sensor=sensor or None,
-            illuminants=shared.lights_or_default(illuminants or viewing),
-            target_light=target_light,
             robust=robust,
             camera_uncertainty=camera_uncertainty,
-            budget=light_level.budget(),
+            from_layers=from_layers,
+            refine=refine,
             effort=effort,
-            **scoring.keywords,
+            **problem.keywords,
             progress=progress,
         )
     outputs.write(result.design.filters, result.design, result)
     if recipe is not None:
         write_recipe(result.design, recipe, overwrite=files.overwrite)
-    show_coating(result, as_json=as_json)
+    show(result, as_json=as_json)

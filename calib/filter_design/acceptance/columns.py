@@ -42,13 +42,13 @@ class Columns:
             if np.isnan(self.grid.axis[row, column]) and not (blank and self.grid.blank[row, column]):
                 found = self.grid.text[row, column][:40]
                 raise InputError(
-                    f"{self.grid.place(row, column)}: expected a number under {self.headings[role]!r}, but found {found!r}."
+                    f"{self.grid.place(row, column)}: {self.headings[role]} needs a number, not {found!r}."
                 )
         return np.asarray(self.grid.axis[self.rows, column])
 
 
 def read_columns(path: Path, patterns: Mapping[str, str], needed: Sequence[str], expected: str) -> Columns:
-    """The first table of a text file or workbook that has the `needed` roles. A heading takes the first that matches."""
+    """The first table of a text file or workbook that has the `needed` roles. A heading takes its first match."""
     for grid in _grids(path):
         for top, row in enumerate(grid.text[:_SEARCHED_ROWS]):
             plain = [re.sub(r"[\s_]+", " ", cell.lower()).strip("# ") for cell in row]
@@ -60,7 +60,7 @@ def read_columns(path: Path, patterns: Mapping[str, str], needed: Sequence[str],
                 raise InputError(f"{path}: {both} could each be the {twice[0]}. Keep one of them.")
             columns = {role: roles.index(role) for role in roles if role}
             # A line of units, a comment or a footer has no number in the table's columns.
-            data = np.isfinite(grid.axis[:, list(columns.values())]).any(axis=1)
+            data = np.isfinite(grid.axis[:, list(columns.values())]).sum(axis=1) > 0
             rows = [
                 at
                 for at in range(top + 1, len(data))

@@ -117,5 +117,5 @@ def _check_shape(
         limit,
         Bounded(float(used.max()), lowest, highest),
         f"Near {nm[used.argmax()]:.0f} nm the curve strays by {used.max():.0%} of what {limit.source} allows "
-        f"({max(lowest, 0):.0%} to {highest:.0%}, given the uncertainty).",
+        f"({max(0, lowest):.0%} to {highest:.0%}, given the uncertainty).",
     )

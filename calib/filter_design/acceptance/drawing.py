@@ -120,9 +120,9 @@ class Drawing:
         if shift_nm is None:
             return self
         if not 0 <= shift_nm < np.inf:
-            raise InputError(f"--max-shift-nm must be zero or more nanometres, not {shift_nm:g}.")
+            raise InputError(f"`max_shift_nm=` must be zero or more nanometres, not {shift_nm:g}.")
         if not any(map(self.corridor, self.filters)):
-            raise InputError(f"--max-shift-nm applies to a table or a golden sample, and {self.part} has neither.")
+            raise InputError(f"`max_shift_nm=` applies to a table or a golden sample, and {self.part} has neither.")
         filters = {
             name: tuple(replace(one, shift_nm=shift_nm) if isinstance(one, Corridor) else one for one in limits)
             for name, limits in self.filters.items()
@@ -131,7 +131,8 @@ class Drawing:
 
 
 def table_of(limits: FilterLimits) -> Table:
-    return Table(*map(np.array, (limits.wavelength_nm, limits.nominal, limits.least, limits.greatest)))
+    nm, nominal, least, greatest = np.array([limits.wavelength_nm, limits.nominal, limits.least, limits.greatest])
+    return Table(nm, nominal, least, greatest)
 
 
 def drawing_of(sheet: Specification) -> Drawing:
@@ -142,7 +143,7 @@ def drawing_of(sheet: Specification) -> Drawing:
         for span_nm in (blocking.ranges_nm if blocking else ())
         if blocking
     ]
-    filters = {}
+    filters: dict[str, tuple[Limit, ...]] = {}
     for name, limits in sheet.filters.items():
         causes = "filter-shape", "filter-shift"
         table = Corridor("table", table_of(limits), "the sheet's table", limits.max_shift_nm, causes=causes)

@@ -46,6 +46,10 @@ class ReadTable:
     simulated: bool
 
 
+def least_peak(nominal_peak: float) -> float:
+    return float(np.floor(100 * PEAK_SHARE * nominal_peak) / 100)
+
+
 def table_rows(limits: FilterLimits) -> list[tuple[str, ...]]:
     """Wavelength, and least, nominal and greatest in percent."""
     columns = zip(limits.wavelength_nm, limits.least, limits.nominal, limits.greatest, strict=True)
@@ -82,13 +86,9 @@ def read_tables(path: Path, *, any_level: bool | None = None) -> dict[str, ReadT
             greatest[own],
             nominal[own],
             is_sheet if any_level is None else any_level,
-            [columns.place(row) for row in own],
+            [columns.place(row) for row in own.tolist()],
         )
-        peak = (
-            float(peaks[own[0]])
-            if peaks[own[0]] >= 0
-            else float(np.floor(100 * PEAK_SHARE * table.nominal.max()) / 100)
-        )
+        peak = float(peaks[own[0]]) if peaks[own[0]] >= 0 else least_peak(table.nominal.max())
         found[name] = ReadTable(
             table,
             bool(np.isfinite(nominal[own]).all()),

@@ -66,7 +66,7 @@ def accept(
         judge = Judge(drawing.with_shift(max_shift_nm))
     else:
         judge = Judge.of(saved, None, max_shift_nm)
-    refitter = judge.scorer and Refitter(judge.scorer)
+    refitter = Refitter(judge.scorer) if judge.scorer else None
     delivered, pieces = read_delivery(as_sources(scans), path), []
     for done, item in enumerate(delivered):
         progress("Judging the pieces", done, len(delivered))
@@ -119,11 +119,11 @@ def instrument_uncertainties(
         DARK_SHARE * light if dark is None else dark,
         WAVELENGTH_UNCERTAINTY_NM if scale_nm is None else scale_nm,
     )
-    for flag, value in (("--uncertainty", light), ("--dark-uncertainty", dark)):
+    for flag, value in (("`uncertainty=`", light), ("`dark_uncertainty=`", dark)):
         if not 0 <= value <= 0.2:
             raise InputError(f"{flag} is a fraction from 0 to 0.2 (0.1% is 0.001), not {value:g}.")
     if not 0 <= scale_nm <= 20:
-        raise InputError(f"--wavelength-uncertainty-nm must be from 0 to 20, not {scale_nm:g}.")
+        raise InputError(f"`wavelength_uncertainty_nm=` must be from 0 to 20, not {scale_nm:g}.")
     return light, dark, scale_nm
 
 
@@ -171,7 +171,7 @@ def identify(item: Delivered, drawing: Drawing) -> str:
         return (named or names)[0]
     if len(tables) < len(named or names):
         raise InputError(
-            f"Is {item.name} {' or '.join(named or names)}? Put that in its file's name, or give --filter."
+            f"Is {item.name} {' or '.join(named or names)}? Put that in its file's name, or give `filter=`."
         )
 
     def likeness(name: str) -> tuple[float, float]:

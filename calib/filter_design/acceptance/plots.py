@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from calib.files.plotting import new_figure
 from calib.filter_design.acceptance.drawing import Bounds, Corridor, Limit
-from calib.filter_design.acceptance.result import Lot, Statistic
+from calib.filter_design.acceptance.result import Lot, Statistic, index_text
 
 _COLOURS = {"pass": "#009e73", "inconclusive": "#e69f00", "fail": "#d55e00"}
 _MARKERS = {"pass": "o", "inconclusive": "s", "fail": "X"}
@@ -31,7 +31,8 @@ def draw_lot(lot: Lot) -> Figure:
         linear.legend(ncols=4, fontsize=8, loc="upper center")
         if blocked:
             _scans(logarithmic := figure.add_subplot(top[1]), lot, limits)
-            logarithmic.set(yscale="log", ylim=(min(blocked), 150), title="On a logarithmic scale")
+            logarithmic.set(yscale="log", ylim=(5 * min(blocked), 150), title="On a logarithmic scale")
+            logarithmic.yaxis.set_major_formatter("{x:g}")
         for index, one in enumerate(statistics):
             if index % _ACROSS == 0:
                 row = grid[1 + index // _ACROSS].subgridspec(1, min(len(statistics), _ACROSS))
@@ -81,7 +82,7 @@ def _values(axes: Axes, one: Statistic, lot: Lot) -> None:
             axes.axhline(scale * bound, color="black", linewidth=1)
     if found.std is not None:
         axes.axhline(scale * found.mean, color=_GREY, linestyle=":")
-    index = "" if found.cpk is None else f"; Cpk {found.cpk:.2f}"
+    index = "" if found.cpk is None else f"; Cpk {index_text(found.cpk)}"
     axes.set_title(textwrap.fill(found.name[0].upper() + found.name[1:] + index, 36), fontsize=9)
     axes.set(ylabel={"fraction": "%"}.get(one.unit, one.unit), xlim=(0.4, len(lot.pieces) + 0.6))
     if len(lot.pieces) <= _NAMED_PIECES:

@@ -199,9 +199,9 @@ def piece_columns(lot: Lot) -> dict[str, tuple[str, list[Cell]]]:
             found = [next((c.value for c in piece.limits if c.cause == cause), None) for piece in pieces]
             columns[heading] = form, [None if value is None else round(scale * value, 1) + 0.0 for value in found]
         refits = [piece.refit for piece in pieces]
-        columns["Mean ΔE"] = ".3f", [refit and refit.delta_e.mean for refit in refits]
-        columns["Over the field"] = ".3f", [refit and refit.field_delta_e for refit in refits]
-        columns["With the nominal matrix"] = ".3f", [refit and refit.with_nominal_matrix for refit in refits]
+        columns["Mean ΔE"] = ".3f", [refit.delta_e.mean if refit else None for refit in refits]
+        columns["Over the field"] = ".3f", [refit.field_delta_e if refit else None for refit in refits]
+        columns["With the nominal matrix"] = ".3f", [refit.with_nominal_matrix if refit else None for refit in refits]
     return {heading: column for heading, column in columns.items() if any(cell is not None for cell in column[1])}
 
 
@@ -216,6 +216,10 @@ def _sentence(text: str) -> str:
     return text[0].upper() + text[1:]
 
 
+def index_text(cpk: float) -> str:
+    return f"{cpk:.2f}" if cpk < 10 else "over 10"
+
+
 def _statistics(lot: Lot) -> Iterator[Block]:
     several = [one for one in lot.statistics if one.capability.count > 1]
     rows = []
@@ -223,13 +227,15 @@ def _statistics(lot: Lot) -> Iterator[Block]:
         found = one.capability
         figures = (found.least, found.greatest, found.mean, found.std)
         text = {"nm": "{:.2f} nm".format, "fraction": percent}.get(one.unit, "{:.3f}".format)
-        index = "" if found.cpk_interval is None else "{:.2f} ({:.2f} to {:.2f})".format(found.cpk, *found.cpk_interval)
+        index = ""
+        if found.cpk is not None and found.cpk_interval is not None:
+            index = "{} ({} to {})".format(*map(index_text, (found.cpk, *found.cpk_interval)))
         rows.append([_sentence(found.name), found.count, *("" if v is None else text(v) for v in figures), index])
     headings = ("Limit on", "Pieces", "Least", "Greatest", "Mean", "Standard deviation", "Cpk (95% limits)")
     yield Table("Statistics of the lot", headings, rows)
     weak = [
         found.name
-        for found in (one.capability for one in several)
+        for found in (one.capability for one in several if any(c.verdict != "inconclusive" for _, c in one.checks))
         if found.count >= _FEWEST_FOR_ADVICE and found.cpk_interval and found.cpk_interval[1] < CAPABLE
     ]
     if weak:

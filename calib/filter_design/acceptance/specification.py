@@ -9,7 +9,7 @@ from calib.errors import InputError
 from calib.files.formats.design_file import SavedDesign
 from calib.files.parts import FilterLimits, Specification
 from calib.filter_design.acceptance.drawing import table_of
-from calib.filter_design.acceptance.limit_tables import EDGE_NM, PEAK_SHARE
+from calib.filter_design.acceptance.limit_tables import EDGE_NM, least_peak
 from calib.filter_design.acceptance.scoring import Scorer, filters_to_make
 from calib.filter_design.inputs import seeded
 from calib.filter_design.prefilter import fabrication
@@ -52,10 +52,10 @@ def derive_specification(
     design, errors = scorer.design, scorer.errors(thinned=True)
     if design.recipe is not None:
         if shift_nm is not None or ripple is not None:
-            raise InputError("--shift-nm and --ripple describe a filter without a recipe. Give --thickness-error.")
+            raise InputError("`shift_nm=` and `ripple=` describe a filter without a recipe. Give `thickness_error=`.")
         return _for_coatings(scorer, errors, max_delta_e, thickness_error, seed)
     if thickness_error is not None:
-        raise InputError("--thickness-error needs a design with a recipe. Give --shift-nm and --ripple.")
+        raise InputError("`thickness_error=` needs a design with a recipe. Give `shift_nm=` and `ripple=`.")
 
     def setting(name: str, given: float | None) -> float | None:
         stored = design.limits.get(name)
@@ -96,8 +96,10 @@ def _table(scorer: Scorer, name: str, band: float, shift_nm: float) -> FilterLim
     low, high = envelope(nm, curve, edge_nm)
     room = band * (curve + RIPPLE_PEDESTAL)
     scale = min(1.0, MAKEABLE_PEAK / max(curve.max(), 1e-9), 1 / (curve + room).max())
-    below, above = (np.maximum(scale * room, scale * side + LEAST_ROOM) for side in (curve - low, high - curve))
-    return _limits(nm, scale * curve, below, above, shift_nm)
+    below, above = ((scale * np.maximum(room, side)).clip(LEAST_ROOM) for side in (curve - low, high - curve))
+    limits = _limits(nm, scale * curve, below, above, shift_nm)
+    sampled = scale * own.nominal[own.wavelength_nm.clip(nm[0], nm[-1]) == own.wavelength_nm].max(initial=0.0)
+    return limits.model_copy(update={"min_peak": min(limits.min_peak, least_peak(sampled))})
 
 
 def _with_provable_shift(limits: FilterLimits, own: Template, scan: Scan) -> FilterLimits:
@@ -130,7 +132,7 @@ def _for_coatings(
         thickness_error = recipe.thickness_error or USUAL_THICKNESS_ERROR
     if not 0 < thickness_error <= 0.1:
         raise InputError(
-            f"--thickness-error is a fraction above 0 and up to 0.1 (1% is 0.01), not {thickness_error:g}."
+            f"`thickness_error=` is a fraction above 0 and up to 0.1 (1% is 0.01), not {thickness_error:g}."
         )
     parts = coated_parts(design, thickness_error, _PARTS, seeded(seed))
     made, limit = errors.of(parts), delta_e_limit(errors.designed, max_delta_e)
@@ -139,7 +141,7 @@ def _for_coatings(
     if (accurate := made <= limit).sum() < _FEWEST_PARTS:
         raise InputError(
             f"With thickness errors of {100 * thickness_error:g}%, only {accurate.mean():.0%} of parts would have a "
-            f"mean ΔE of {limit:g} or less; their median is {np.median(made):.3f}. Raise --max-delta-e."
+            f"mean ΔE of {limit:g} or less; their median is {np.median(made):.3f}. Raise `max_delta_e=`."
         )
     filters, band, sensed = {}, 0.0, scorer.sensed
     for index, (name, curve) in enumerate(zip(design.filters.names, design.filters.values.T, strict=True)):
@@ -163,7 +165,7 @@ def _limits(nm: Array, nominal: Array, below: Array, above: Array, shift_nm: flo
         least=np.maximum(nominal - below, 0).round(4).tolist(),
         greatest=np.minimum(nominal + above, 1).round(4).tolist(),
         max_shift_nm=shift_nm,
-        min_peak=float(np.floor(100 * PEAK_SHARE * peak) / 100),
+        min_peak=least_peak(peak),
     )
 
 

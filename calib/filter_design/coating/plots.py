@@ -8,8 +8,8 @@ from matplotlib.ticker import MaxNLocator
 from calib.files.formats.design_file import SavedDesign
 from calib.files.parts import Recipe
 from calib.files.plotting import PALETTE, curve_colour, new_figure
-from calib.filter_design.coating.design import CoatingDesign
 from calib.filter_design.coating.recipe import optics_of, stack_of
+from calib.filter_design.coating.result import CoatingDesign
 
 _GREY = "#999999"
 
@@ -33,7 +33,10 @@ def draw_coating(result: CoatingDesign) -> Figure:
         parts.set(title=f"Parts with {errors} errors: yield {result.expected_yield:.0%}", ylabel="Simulated parts")
         parts.set_xlabel(f"{label} over the field")
         parts.legend()
-        counts.plot(list(result.by_layer_count), list(result.by_layer_count.values()), "o-", label="Short search")
+        if len(result.by_layer_count) > 1:
+            counts.plot(list(result.by_layer_count), list(result.by_layer_count.values()), "o-", label="Short search")
+        if result.before_refining is not None:
+            counts.plot(result.design.limits["layers"], result.before_refining, "o", label="Before refining")
         counts.plot(result.design.limits["layers"], result.delta_e.mean, "*", markersize=14, label="This design")
         counts.set(title="Error against layer count", xlabel="Layers", ylabel=label, ylim=(0, None))
         counts.set_xticks(list(result.by_layer_count))

@@ -4,10 +4,10 @@ import tmm
 
 from designs.coating.field import QuickError, View
 from designs.coating.optics import Media, Optics, Stack, field_angles
-from designs.coating.refine import Limits, Refiner
-from designs.coating.solve import Problem
+from designs.coating.refine import LayerLimits, Refiner
+from designs.coating.solve import CoatingProblem
 from designs.colorimetry import observer
-from designs.merit.scene import Scene
+from designs.merit.scene import SpectralScene
 from designs.noise.budget import ExposureBudget
 from designs.prefilter.perturbation import smooth_noise
 
@@ -20,7 +20,7 @@ STACK = Stack(np.arange(6) % 2, np.array([90.0, 170, 110, 20, 260, 300]))
 def view():
     rng = np.random.default_rng(0)
     samples = 1 / (1 + np.exp(1 - smooth_noise(NM, 90, (300,), rng).T))
-    scene = Scene.for_camera(NM, samples, np.column_stack([NM / 500, 500 / NM]), ("warm", "cool"), None)
+    scene = SpectralScene.for_camera(NM, samples, np.column_stack([NM / 500, 500 / NM]), ("warm", "cool"), None)
     return View(NM, observer(NM) * (1 + 0.2 * np.sin(NM / 25))[:, None], scene, "1976")
 
 
@@ -43,7 +43,7 @@ def test_transmittance_agrees_with_tmm_at_an_angle_and_with_absorption(polarisat
     ("shots", "budget"), [(1, None), (1, ExposureBudget(2e4, 3)), (2, ExposureBudget(2e4, 3, 2e3))], ids=str
 )
 def test_the_gradient_runs_through_the_optics_the_fit_and_the_noise(view, shots, budget):
-    problem = Problem(view, MEDIA, Limits(6, 10, 500, 0.3), 15, 0.01, shots, budget, uncertain=True)
+    problem = CoatingProblem(view, MEDIA, LayerLimits(6, 10, 500, 0.3), 15, 0.01, shots, budget, uncertain=True)
     refiner = problem.refiner(2, 32, 2, np.random.default_rng(1))
     direction = np.random.default_rng(2).standard_normal((shots, 6))
 
@@ -66,7 +66,7 @@ def test_the_quick_error_is_close_to_the_true_one(view, formula):
 
 def test_the_best_needle_lowers_the_error(view):
     error = QuickError(view, view.typical_lights(2), 300, np.random.default_rng(0))
-    refiner = Refiner(Optics(MEDIA, np.zeros(1)), error, Limits(8, 10, 500, 0.0), view.spans)
+    refiner = Refiner(Optics(MEDIA, np.zeros(1)), error, LayerLimits(8, 10, 500, 0.0), view.spans)
     settled = refiner.refine((STACK,), 100, 1e-8)
     needle = refiner.needles(settled.stacks, 0, 2)[0]
     assert refiner.score((needle,)).loss == pytest.approx(settled.loss)

@@ -15,12 +15,10 @@ from calib.filter_design.acceptance.specification import specification_of
 from calib.filter_design.coating.recipe import optics_of, stack_of
 from calib.filter_design.evaluate import evaluate
 from calib.filter_design.filter_set import design_set
-from calib.filter_design.inputs import gather
 from calib.filter_design.tolerance import tolerance_sheet
 from designs.coating.field import View
 from designs.coating.optics import field_angles
 from designs.coating.solve import made_curves
-from designs.merit.scene import Scene
 from designs.spectra import Spectra
 
 NM = np.arange(400.0, 701.0)
@@ -169,14 +167,12 @@ def test_a_coatings_error_over_the_field_is_estimated_from_a_coarse_scan_on_axis
     optics = optics_of(recipe, nm, np.append(0, field_angles(15, 6)))
     parts = made_curves(optics, stack_of(recipe, "prefilter"), 0.01, 4, np.random.default_rng(3))
     lot = accept(coated.design, scans(nm[::5], **{f"p{i}": part[0, ::5] for i, part in enumerate(parts)}))
-    inputs = gather({"camera": "nikon-5100", "reflectances": "rawtoaces-190", "illuminants": "D65"}, nm)
-    scene = Scene.for_camera(nm, inputs["reflectances"].values, inputs["illuminants"].values, ("D65",), None)
-    view = View(nm, inputs["camera"].values, scene, "1976")
+    view = View.of(coated.design.problem())
     assert lot.verdict == "pass"
     assert [p.refit.field_delta_e for p in lot.pieces] == pytest.approx(
         [view.errors(p[None, 1:]).mean() for p in parts], rel=0.02
     )
-    with pytest.raises(InputError, match="Raise --max-delta-e"):
+    with pytest.raises(InputError, match="Raise `max_delta_e=`"):
         tolerance_sheet(coated.design, max_delta_e=coated.on_axis.mean)
 
 

@@ -3,16 +3,14 @@ import pytest
 
 from calib.errors import InputError
 from calib.files.formats.design_file import load_design
-from calib.files.formats.load import load_spectra
 from calib.filter_design.coating.design import design_coating
 from calib.filter_design.coating.files import recipe_files
 from calib.filter_design.coating.materials import DEFAULT_PAGES, load_material
 from calib.filter_design.coating.recipe import media_of
 from calib.filter_design.evaluate import evaluate
-from calib.filter_design.inputs import gather
+from calib.filter_design.problem import load_problem
 from designs.coating.field import View
 from designs.coating.optics import Optics, Stack, field_angles
-from designs.merit.scene import Scene
 
 NM = np.arange(400.0, 701.0, 2.0)
 
@@ -76,12 +74,9 @@ def test_the_default_indices_and_the_reference_recipe_give_the_reference_error(s
     assert media.substrate == pytest.approx(np.interp(NM, table["wavelength"], table["NBK7_n"]), abs=2e-5)
     thickness_nm = np.loadtxt(data / "coatings/canon_40d_12_layers.csv", delimiter=",", skiprows=1, usecols=2)
     sources = {"reflectances": data / "paper/reflectances_1995.csv", "illuminants": data / "paper/illuminants_102.csv"}
-    inputs = gather({"camera": load_spectra(data / "cameras/Canon_40D.csv"), **sources}, NM)
-    scene = Scene.for_camera(
-        NM, inputs["reflectances"].values, inputs["illuminants"].values, inputs["illuminants"].names, None
-    )
+    problem = load_problem(data / "cameras/Canon_40D.csv", grid=NM, **sources)
     curves = Optics(media, field_angles(15, 6)).of(Stack(np.arange(12) % 2, thickness_nm))
-    assert View(NM, inputs["camera"].values, scene, "1976").errors(curves[None]).mean() == pytest.approx(0.43, abs=0.01)
+    assert View.of(problem).errors(curves[None]).mean() == pytest.approx(0.43, abs=0.01)
 
 
 def test_every_named_material_loads_with_its_known_index():
