@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from calib.cli.options import Json
-from calib.cli.output import print_json, print_table, progress_bars
+from calib.cli.lab import leave_with
+from calib.cli.options import Json, Overwrite, Plot
+from calib.cli.output import progress_bars, show
 from calib.errors import DeviceError, InputError
 
 
@@ -18,49 +19,42 @@ def devices(
     bench: Annotated[
         Path | None, typer.Option(metavar="FILE.toml", help="Connect to each device of this bench file, and check it.")
     ] = None,
+    test_camera: Annotated[
+        bool,
+        typer.Option("--test-camera", help="Also test, on a chart, that the camera is linear and its times are true."),
+    ] = False,
+    plot: Plot = None,
+    overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
     """List drivers and serial ports without sending a byte, or check a bench's devices."""
+    from calib.measurement.bench.devices import BenchCheck, check_devices, list_devices
+
+    if plot is not None:
+        from calib.files.plotting import require_plot_path
+
+        if not test_camera:
+            raise InputError("--plot draws the camera's test; add --test-camera.")
+        require_plot_path(plot, overwrite=overwrite)
     if bench is None:
-        _list(json)
-    else:
-        _check(bench, json)
+        if test_camera:
+            raise InputError("--test-camera needs the bench file that names the camera; add --bench FILE.toml.")
+        return show(list_devices(), as_json=json)
+    with progress_bars() as progress:
+        checked = BenchCheck(check_devices(bench, progress=progress))
+    if checked.failed or not test_camera:
+        show(checked, as_json=json)
+        if checked.failed:
+            error = DeviceError if any(check.status == "fault" for check in checked.failed) else InputError
+            raise error("\n".join(f"[{check.kind}] {check.detail}" for check in checked.failed))
+        return None
 
-
-def _list(json: bool) -> None:
-    from calib.measurement.bench.devices import list_devices
-
-    found = list_devices()
-    if json:
-        print_json({"drivers": found.drivers, "ports": found.ports})
-        return
-    drivers = [(each.kind, each.name, each.problem or each.summary) for each in found.drivers]
-    print_table("Drivers", ("Kind", "Driver", "For"), drivers, text_columns=3)
-    if found.ports:
-        ports = [(each.port, each.description, each.usb_id, each.serial) for each in found.ports]
-        print_table("Serial ports", ("Port", "Description", "USB id", "Serial"), ports, text_columns=4)
-    else:
-        print('No serial ports were found. To try a serial driver without its instrument, set port = "emulated".')
-
-
-def _check(bench: Path, json: bool) -> None:
-    from calib.measurement.bench.devices import check_devices
+    from calib.measurement.procedures.linearity import check_camera
 
     with progress_bars() as progress:
-        checks = check_devices(bench, progress=progress)
-    failed = [check for check in checks if check.status != "ok"]
-    if json:
-        print_json({"ok": not failed, "devices": checks})
-    else:
-        rows = []
-        for check in checks:
-            who = check.identity
-            model = f"{who.model}{' (simulated)' * (who.simulated and check.driver != 'simulated')}" if who else ""
-            where = (who.serial, who.port) if who else ("", "")
-            rows.append(
-                (check.kind, check.driver, check.status, model, *where, "" if check in failed else check.detail)
-            )
-        print_table(str(bench), ("Kind", "Driver", "Status", "Model", "Serial", "Port", "Offers"), rows, text_columns=7)
-    if failed:
-        error = DeviceError if any(check.status == "fault" for check in failed) else InputError
-        raise error("\n".join(f"[{check.kind}] {check.detail}" for check in failed))
+        camera = check_camera(bench, progress=progress)
+    if plot is not None:
+        camera.plot(plot, overwrite=overwrite)
+    marked = "SIMULATED DATA" * camera.simulated
+    show(checked, marked, *camera.sections(), as_json=json, ok=camera.verdict == "pass", camera=camera.to_json())
+    leave_with(camera.verdict)

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 from serial.tools import list_ports
 
 from calib.errors import DeviceError, InputError
 from calib.files.display import Shown
+from calib.files.sections import Block, Table, Tone
 from calib.measurement.bench.connect import connect_device
 from calib.measurement.bench.file import BenchFile, load_bench
 from calib.progress import Progress, silent
@@ -43,6 +44,16 @@ class DeviceList(Shown):
     drivers: tuple[DriverInfo, ...]
     ports: tuple[PortInfo, ...]
 
+    def sections(self) -> list[Block]:
+        drivers = [(each.kind, each.name, each.problem or each.summary) for each in self.drivers]
+        ports = [(each.port, each.description, each.usb_id, each.serial) for each in self.ports]
+        no_ports = 'No serial ports were found. To try a serial driver without its instrument, set port = "emulated".'
+        return [
+            Table("Drivers", ("Kind", "Driver", "For"), drivers, text_columns=3),
+            Table("Serial ports", ("Port", "Description", "USB id", "Serial"), ports, text_columns=4),
+            None if ports else no_ports,
+        ]
+
 
 @dataclass(frozen=True)
 class DeviceCheck:
@@ -59,6 +70,31 @@ class DeviceCheck:
     status: str
     detail: str
     identity: Identity | None = None
+
+
+@dataclass(frozen=True)
+class BenchCheck(Shown):
+    """What `check_devices` found, to be shown."""
+
+    devices: tuple[DeviceCheck, ...]
+
+    @property
+    def failed(self) -> list[DeviceCheck]:
+        return [check for check in self.devices if check.status != "ok"]
+
+    def sections(self) -> list[Block]:
+        rows = []
+        for check in self.devices:
+            who = check.identity or Identity(check.driver, "")
+            model = f"{who.model}{' (simulated)' * (who.simulated and check.driver != 'simulated')}"
+            offers = check.detail if check.status == "ok" else ""
+            rows.append((check.kind, check.driver, check.status, model, who.serial, who.port, offers))
+        columns = ("Kind", "Driver", "Status", "Model", "Serial", "Port", "Offers")
+        tones: dict[int, Tone] = {row: "fail" for row, check in enumerate(self.devices) if check.status != "ok"}
+        return [Table("Devices", columns, rows, text_columns=len(columns), tones=tones)]
+
+    def to_json(self) -> dict[str, Any]:
+        return {"ok": not self.failed, "devices": self.devices}
 
 
 def list_devices() -> DeviceList:

@@ -150,7 +150,9 @@ def test_a_raw_converter_renders_a_written_dng_neutral(tmp_path):
     settings = {"black_level": 0, "white_level": 16383, "exposure_s": 0.01, "model": "T", "simulated": True}
     write_dng(tmp_path / "a.dng", mosaic("RGGB"), pattern="RGGB", xyz_to_camera=matrix, neutral=(1, 2, 3), **settings)
     with rawpy.imread(str(tmp_path / "a.dng")) as raw:
-        assert np.ptp(raw.postprocess(use_camera_wb=True)[20, 20]) <= 1
+        pixel = raw.postprocess(use_camera_wb=True)[20, 20]
+        assert np.ptp(pixel) <= 1
+        assert pixel.min() > 100
         assert 1 / np.array(raw.daylight_whitebalance[:3]) == pytest.approx(
             matrix @ (0.9505, 1, 1.089) / 1.0376, rel=0.01
         )
