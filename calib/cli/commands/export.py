@@ -27,10 +27,11 @@ Correction = Annotated[
         metavar="METHOD", help="Fit by this method; anchored is the best. Default: the design's, or white-preserving."
     ),
 ]
-Formula = Annotated[str | None, Option(metavar="1976|2000", help="The ΔE formula. Default: the design's, or 1976.")]
+Formula = Annotated[str | None, Option(metavar="1976|2000", help="The ΔE formula. Default: a design's, or 1976.")]
 WorkingGrid = Annotated[
     str | None, Option(metavar="START:STOP:STEP", help="The working wavelengths. Default: what all inputs cover.")
 ]
+Reflectances = Annotated[str | None, Option(metavar="SPECTRA", help="Fit to these samples.")]
 Model = Annotated[str | None, Option(help="The camera's maker and model, such as 'Canon EOS 40D'.")]
 Grid = Annotated[str | None, Option(metavar="START:STOP:STEP", help="Resample. Default: the curves' own wavelengths.")]
 Chart = Annotated[
@@ -67,7 +68,7 @@ class _ChartInImage:
 
 def register(app: Typer) -> None:
     group = Typer(no_args_is_help=True, help="Write curves, chart readings, profiles and corrected images.")
-    for command in (sensitivity, chart, profile, image):
+    for command in (sensitivity, chart, profile, tuning, image):
         group.command()(command)
     group.command("filter")(filters)
     app.add_typer(group, name="export", rich_help_panel="Files")
@@ -164,7 +165,7 @@ def profile(
     out: Annotated[Path, Option(metavar="FILE", help="A .dcp, .icc, .clf or .cube file.")],
     source: _Source,
     illuminants: Illuminants = None,
-    reflectances: Annotated[str | None, Option(metavar="SPECTRA", help="Fit to these samples.")] = None,
+    reflectances: Reflectances = None,
     correction: Correction = None,
     formula: Formula = None,
     grid: WorkingGrid = None,
@@ -209,6 +210,55 @@ def profile(
         **vars(source),
     )
     show(result, as_json=as_json)
+
+
+def tuning(
+    out: Annotated[Path, Option(metavar="FILE", help="A .json or .xlsx file.")],
+    camera: Camera = None,
+    session: Session = None,
+    filter: Filter = None,
+    illuminants: Annotated[
+        list[str] | None,
+        Option(
+            metavar="SPECTRA",
+            help="A light, such as FL11, 3200K, D45 or one of the session's; repeat it for more. "
+            "Default: the session's, or A, FL11, D50 and D65.",
+        ),
+    ] = None,
+    reflectances: Reflectances = None,
+    correction: Annotated[
+        str | None, Option(metavar="METHOD", help="A method that gives a matrix. Default: white-preserving.")
+    ] = None,
+    formula: Formula = None,
+    grid: WorkingGrid = None,
+    shading_grid: Annotated[str, Option(metavar="COLUMNSxROWS", help="The cells of the shading tables.")] = "17x13",
+    model: Model = None,
+    plot: Annotated[Path | None, Option(metavar="FILE.png", help="Draw the locus, errors and shading.")] = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """White-balance gains, colour matrices, the white locus and shading, for an image pipeline."""
+    from calib.export.tuning import export_tuning
+    from calib.files.plotting import require_plot_path
+
+    require_plot_path(plot, overwrite=overwrite)
+    result = export_tuning(
+        out,
+        camera=camera,
+        session=session,
+        filter=filter,
+        illuminants=illuminants,
+        reflectances=reflectances,
+        correction=correction,
+        formula=formula,
+        grid=grid,
+        shading_grid=shading_grid,
+        model=model,
+        overwrite=overwrite,
+    )
+    if plot is not None:
+        result.plot(plot, overwrite=overwrite)
+    show(result, f"Plotted in {plot}." if plot else None, as_json=as_json)
 
 
 @with_groups

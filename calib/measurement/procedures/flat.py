@@ -1,7 +1,7 @@
 """Darks and flats: the camera's offset, and how evenly it sees the white."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +20,14 @@ from calib.measurement.engine.procedure import Files, Procedure, Supplied
 from calib.measurement.engine.record import Record, display_name
 from calib.measurement.engine.runner import bench_for, perform
 from calib.measurement.engine.steps import Arrangement, Block, Step, meter, require_count
+from calib.measurement.matching import dark_weights, light_scale, require_unmixed, without_pixels
 from calib.progress import Progress, silent
 from designs.spectra import Array
+from drivers.frames.frame import Frame
 
 _ROWS, _COLUMNS = 9, 12
+_MOST_CLIPPED_SHARE = 0.01
+"""Of a tile's pixels: more than hot pixels explain."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,40 +80,46 @@ class MeasureFlat(Procedure[FlatField]):
         return [Supplied("dark" if dark else "flat", path, self.filter) for path, dark in found]
 
     def analyse(self, record: Record) -> FlatField:
-        flats = record.select("flat")
-        dark = _tile_means(record, record.select("dark"))
-        white = _tile_means(record, flats) - dark
-        first = record.frame(flats[0])
+        first, white, dark = _tiles(record, self.filter, _ROWS, _COLUMNS)
         brightest = white.max(axis=(0, 1))
         if brightest.min() < 1e-3 * first.full_scale:
             raise MeasurementError("A channel is as dark in the flats as in the darks. Check the lamp and the filter.")
         dark_dn, shading = dark.mean(axis=(0, 1)), white / brightest
-        result = FlatField(
-            self.filter, first.channels, flats[0].exposure_s, dark_dn, brightest, shading, record.simulated
-        )
+        result = FlatField(self.filter, first.channels, first.exposure_s, dark_dn, brightest, shading, record.simulated)
         record.keep("flat", self.filter, result)
         return result
 
 
-def _tile_means(record: Record, readings: Sequence[Reading], rows: int = _ROWS, columns: int = _COLUMNS) -> Array:
-    means = []
-    for reading in readings:
-        frame = record.frame(reading)
+def _tiles(record: Record, filter: str, rows: int, columns: int) -> tuple[Frame, Array, Array]:
+    """The first flat, and on its terms the mean white less its dark, and that dark: each (rows, columns, channels)."""
+
+    def read(reading: Reading) -> tuple[Frame, Array]:
+        frame, means = record.frame(reading), []
+        if reading.role == "flat":
+            require_unmixed(frame)
         for row, column in np.ndindex(rows, columns):
             pixels = frame.region((column / columns, row / rows, (column + 1) / columns, (row + 1) / rows))
-            if pixels.clipped.max() > 0.01:
+            if pixels.clipped.max() > _MOST_CLIPPED_SHARE:
                 raise MeasurementError(f"{display_name(reading)} is clipped. Shorten the exposure, or even the light.")
             means.append([values.mean() for values in pixels.values])
-    return np.asarray(np.reshape(means, (len(readings), rows, columns, -1)).mean(axis=0))
+        known = replace(without_pixels(frame), path=Path(display_name(reading)), exposure_s=reading.exposure_s)
+        return known, np.reshape(means, (rows, columns, -1))
+
+    flats, darks = ([read(reading) for reading in record.select(role, filter)] for role in ("flat", "dark"))
+    first, whites, blacks = flats[0][0], [], []
+    for frame, means in flats:
+        weights = dark_weights(frame, [dark for dark, _ in darks], is_flat=True) if darks else ()
+        blacks.append(sum((weight * dark for weight, (_, dark) in zip(weights, darks, strict=True)), 0 * means))
+        whites.append(light_scale(first, frame) * (means - blacks[-1]))
+    return first, np.mean(whites, axis=0), blacks[0]
 
 
 @dataclass(frozen=True, eq=False)
 class FlatTiles:
-    """The white less the dark, of shape (rows, columns, channels), and the procedure that took the frames."""
+    """The white less the dark, of shape (rows, columns, channels)."""
 
     white_dn: Array
     channels: tuple[str, ...]
-    procedure: str
     simulated: bool
 
 
@@ -120,11 +130,10 @@ def flat_tiles(session: Session, filter: str, rows: int, columns: int) -> FlatTi
     if row is None:
         return None
     record = Record.of(session, next(run for run in session.runs() if run.id == row.run_id))
-    flats, darks = record.select("flat", filter), record.select("dark", filter)
-    if not flats:
+    if not record.select("flat", filter):
         return None
-    white = _tile_means(record, flats, rows, columns) - (_tile_means(record, darks, rows, columns) if darks else 0)
-    return FlatTiles(white, record.frame(flats[0]).channels, record.run.procedure, record.simulated)
+    first, white, _ = _tiles(record, filter, rows, columns)
+    return FlatTiles(white, first.channels, record.simulated)
 
 
 def measure_flat(
