@@ -9,7 +9,6 @@ from calib.cli import lab
 from calib.cli.option_groups import with_groups
 from calib.cli.options import Overwrite
 from calib.cli.output import show, show_warning
-from calib.cli.printing import measurements
 from calib.errors import InputError
 
 Repeats = Annotated[int, Option(help="Readings to average.")]
@@ -56,7 +55,7 @@ def noise(
     """Measure gain, dark noise, saturation and nonuniformity by photon transfer."""
     from calib.measurement.procedures.noise import measure_noise
 
-    measurements.show_noise(launch.measure("noise", measure_noise, levels=levels, frames=frames), launch)
+    show(launch.measure("noise", measure_noise, levels=levels, frames=frames), as_json=launch.as_json)
 
 
 @with_groups
@@ -176,6 +175,6 @@ def chart(
         from calib.measurement.procedures.chart_overlay import write_chart_overlay
 
         write_chart_overlay(launch.session, overlay, overwrite=overwrite)
-    measurements.show_chart(result, launch)
+    show(result, as_json=launch.as_json)
     if result.reference_patch is not None:
         show_warning(f"With no flats, the light was assumed even, and {result.reference_patch!r} set the white.")

@@ -72,6 +72,7 @@ def aim(
     exposure_s: float | None = None,
     overwrite: bool = False,
     again: Callable[[Aim], bool] = lambda _: False,
+    moved_corners: Callable[[], str | None] = lambda: None,
 ) -> Aim:
     """Look through the camera, to set the bench up. It meters on the white, as a run does, and then holds that time.
 
@@ -79,6 +80,7 @@ def aim(
         out: A PNG, SVG or PDF file to draw each frame in.
         target: `chart` to frame and focus, or `white` to even the light.
         again: Called with each frame's findings. Another frame is taken for as long as it returns True.
+        moved_corners: Asked for each frame. What it gives takes the place of `corners`.
     """
     if target not in ("chart", "white"):
         raise InputError(f"--target is chart or white, not {target!r}.")
@@ -103,9 +105,15 @@ def aim(
             shading = shading if finder.is_staged else None
             true_s, frame = finder.look(scene, held_s)
         while True:
-            found = assess(
-                replace(frame, simulated=frame.simulated or rig.simulated), true_s, region, shading, sought, corners
-            )
+            frame = replace(frame, simulated=frame.simulated or rig.simulated)
+            moved = moved_corners()
+            try:
+                found = assess(frame, true_s, region, shading, sought, moved or corners)
+            except InputError as error:
+                if not moved:
+                    raise
+                found = assess(frame, true_s, region, shading, sought, corners)
+                found = replace(found, advice=(str(error).replace(str(frame.path), "the frame"), *found.advice))
             if out is not None:
                 found.plot(out, overwrite=True)
             if not again(found):

@@ -9,9 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from calib.files.plotting import new_figure
+from calib.measurement.aiming.monitor import with_clipping
 from calib.measurement.aiming.view import Aim
-
-_RED = (255, 0, 40)
 
 
 def draw_aim(aim: Aim) -> Figure:
@@ -21,7 +20,7 @@ def draw_aim(aim: Aim) -> Figure:
     lines = [line for text in aim.advice or ["Nothing to put right was noticed."] for line in textwrap.wrap(text, 150)]
     with new_figure(12.0, 5.2 + 0.2 * len(lines), simulated=aim.simulated) as figure:
         seen, lit = figure.subplots(1, 2, width_ratios=(3, 2))
-        seen.imshow(np.where(aim.clipped_at[..., None], np.array(_RED, np.uint8), aim.picture), extent=extent)
+        seen.imshow(with_clipping(aim.picture, aim.clipped_at), extent=extent)
         seen.set(title=f"The {aim.target}; red is clipped", xlabel="x (pixels)", ylabel="y (pixels)")
         if aim.shading is None:
             lit.set_axis_off()

@@ -25,8 +25,10 @@ from drivers.protocols import Capture, ReflectanceMeter, SpectrumReading
 
 _MARKED_TIME_TOLERANCE = 0.16
 """A marked shutter time is up to 13% from the true one; a dial that is a third of a stop out, 26%."""
-_RAILED_SHARE = 0.99
-"""With this share of its samples clipped or at zero, a frame can truly repeat: the rest may be defective pixels."""
+_UNIFORM_SHARE = 0.99
+"""A black or clipped frame with this share of its samples alike can truly repeat: the rest may be defective pixels."""
+_BLACK_LEVEL = 0.1
+"""Of full scale: more than any black level that a file leaves unstated."""
 
 
 @dataclass(frozen=True)
@@ -125,10 +127,14 @@ class Acquisition:
         """Whether a frame has the very pixels of the one before, which noise rules out for a new exposure."""
         if exposed.settings["pixels_crc"] != (before.settings["pixels_crc"] if before else self._last_pixels):
             return False
-        planes = linear_frame(exposed.path, self._record.setup).planes()
-        black = np.mean([np.mean(plane.samples <= 0) for plane in planes])
-        clipped = np.mean([np.mean(plane.samples >= plane.clip_level) for plane in planes])
-        return bool(black + clipped * (step.scene.target != "dark") < _RAILED_SHARE)
+        frame = linear_frame(exposed.path, self._record.setup)
+        for plane in frame.planes():
+            usual = np.median(plane.samples)
+            is_black = usual - plane.black_level < _BLACK_LEVEL * frame.full_scale
+            is_clipped = usual >= plane.clip_level and step.scene.target != "dark"
+            if not (is_black or is_clipped) or np.mean(plane.samples == usual) < _UNIFORM_SHARE:
+                return True
+        return False
 
     def _store(self, block: str, step: Step, exposed: Exposed, frame: Frame | None = None) -> None:
         """A burst comes without its decoded frames, which would not all fit in memory."""

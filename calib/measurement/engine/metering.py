@@ -9,13 +9,15 @@ from drivers.frames.frame import Pixels
 
 _FIRST_GUESS_S = 0.01
 _MAX_PROBES = 14
-_USABLE = 0.02
-_HIGHEST = 0.92
+MOST_CLIPPED = 0.005
+"""The share of samples that may clip in a frame that does not: hot pixels are far fewer."""
+_LOWEST_LEVEL, _HIGHEST_LEVEL = 0.02, 0.92
+"""Of full scale. Below, an unstated black level could pass for light; above, noise and flicker reach the top."""
 
 
 def level(pixels: Pixels) -> float:
     """The brightest channel's highlights as a fraction of full scale, overlooking hot pixels; 1 if they clip."""
-    if pixels.clipped.max() > 0.005:
+    if pixels.clipped.max() > MOST_CLIPPED:
         return 1.0
     return max(float(np.percentile(values, 99)) for values in pixels.values) / pixels.full_scale
 
@@ -40,8 +42,8 @@ def find_exposure(
     tried: dict[float, float] = {}
     for _ in range(_MAX_PROBES):
         true_s, found = probe(min(max(wanted_s, shortest_s), longest_s))
-        if 0.8 * target <= found <= min(1.15 * target, _HIGHEST) or (
-            wanted_s >= longest_s and _USABLE < found < target
+        if 0.8 * target <= found <= min(1.15 * target, _HIGHEST_LEVEL) or (
+            wanted_s >= longest_s and _LOWEST_LEVEL < found < target
         ):
             return true_s
         if at_most_s is not None and not tried and found < target:
@@ -50,10 +52,10 @@ def find_exposure(
             break
         tried[true_s] = found
         wanted_s = true_s * (0.2 if found >= 1 else min(target / max(found, 1e-3), 16))
-    usable = {time_s: found for time_s, found in tried.items() if _USABLE < found <= _HIGHEST}
+    usable = {time_s: found for time_s, found in tried.items() if _LOWEST_LEVEL < found <= _HIGHEST_LEVEL}
     if usable:
         return min(usable, key=lambda time_s: abs(usable[time_s] - target))
-    if min(tried.values()) > _HIGHEST:
+    if min(tried.values()) > _HIGHEST_LEVEL:
         raise MeasurementError(
             f"The frame clips even at {min(tried):.3g} s. Dim the light, stop the lens down, or lower the ISO."
         )

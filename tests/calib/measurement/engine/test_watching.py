@@ -164,3 +164,7 @@ def test_a_dry_run_of_a_sweep_by_hand_takes_hours(cli, tmp_path):
     found = cli("measure", "sensitivity", "--bench", bench, "--session", tmp_path / "s", "--dry-run", "--json").json
     assert found["prompts"] > 81 * 4
     assert found["duration_s"] > 2 * 3600
+
+
+def test_darks_whose_noise_is_under_one_step_may_be_alike(write_bench, session):
+    assert calib.measure_flat(session, bench=write_bench("scanner", effects={"bits": 8})).channels == ("Y",)
