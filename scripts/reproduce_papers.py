@@ -1,4 +1,4 @@
-"""Print the papers' figures beside ours, as the Markdown tables of docs/research/papers.md.
+"""Print the papers' figures beside ours, as Markdown tables. docs/research/papers.md has their chief rows.
 
 Usage: python scripts/reproduce_papers.py [SECTION ...] [--starts N] [--data FOLDER]
 """
