@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from calib.cli.options import BudgetE, BudgetS, Formula, Grid, Noise, Observer, Overwrite, Plot, Save
+from calib.cli.options import BudgetE, BudgetS, Grid, Noise, Overwrite, Plot, Save
 from calib.errors import InputError
 
 if TYPE_CHECKING:
@@ -108,22 +108,6 @@ def lights_or_default(lights: list[str] | None) -> list[str]:
     from calib.filter_design.inputs import DEFAULT_LIGHT
 
     return lights or [DEFAULT_LIGHT]
-
-
-@dataclass(frozen=True)
-class Scoring:
-    """How colour errors are taken. The fields are options; see `with_groups`."""
-
-    reflectances: Reflectances = None
-    formula: Formula = "1976"
-    observer: Observer = "1931"
-    grid: Grid = None
-    seed: Seed = 0
-
-    @property
-    def keywords(self) -> dict[str, Any]:
-        """As the public functions take them."""
-        return vars(self) | {"reflectances": samples_or_default(self.reflectances)}
 
 
 @dataclass(frozen=True)

@@ -288,16 +288,3 @@ def set_design(
         snr_db=scanner.snr_db,
         problem=problem,
     )
-
-
-class SetJob:
-    """For the coating's scanner, until that uses `load_problem`."""
-
-    def __init__(self, sensor: Any, viewing: Any, _: Any, samples: Any, __: Any, *rest: Any) -> None:
-        more: Any = dict(zip(("formula", "grid", "seed", "observer"), rest, strict=True))
-        problem = load_problem(sensor=sensor, viewing=viewing, reflectances=samples, **more)
-        self.scanner: Any = Scanner(problem)
-        vars(self.scanner).update(scene=problem.scene, formula=problem.formula)
-
-    def result(self, solution: SetSolution, method: str, channels: int, _: str, budget: Any, *__: Any) -> SetDesign:
-        return set_design(Scanner(replace(self.scanner.problem, budget=budget)), solution, method, channels, {})

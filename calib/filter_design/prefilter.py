@@ -9,13 +9,12 @@ import numpy as np
 
 from calib.errors import CalibWarning, InputError
 from calib.files.display import Plotted
-from calib.files.formats.design_file import InputRecord, SavedDesign, Settings
+from calib.files.formats.design_file import SavedDesign, Settings
 from calib.files.formats.load import SpectraLike
 from calib.files.sections import Block, Picture, Table
 from calib.filter_design.band import BandVerdict, judge_band, with_band, with_session_band
 from calib.filter_design.cautions import first_good_enough, require_fit, warn_if_unconverged, warn_of_camera
 from calib.filter_design.evaluate import Evaluation, evaluation_of
-from calib.filter_design.inputs import Inputs
 from calib.filter_design.problem import ProblemOptions, load_problem, takes_problem_options
 from calib.filter_design.summary import conditions, fields_of, heading
 from calib.progress import Progress, silent
@@ -25,7 +24,6 @@ from designs.prefilter.methods import solve_prefilter
 from designs.prefilter.perceptual import Conditions, ExpectedError
 from designs.prefilter.perturbation import Fabrication
 from designs.problem import ColourProblem
-from designs.resampling import resample
 from designs.spectra import Array, Spectra
 
 DEFAULT_FLOOR = 0.001
@@ -233,23 +231,6 @@ def sweep_prefilter(
 def fabrication(shift_nm: float | None, ripple: float | None) -> Fabrication:
     usual = Fabrication()
     return Fabrication(usual.shift_nm if shift_nm is None else shift_nm, usual.ripple if ripple is None else ripple)
-
-
-def with_uncertainty(inputs: Inputs, given: Spectra) -> tuple[Inputs, Array]:
-    """Uncertainties are read at the grid's wavelengths, in the order of the camera's channels."""
-    camera = inputs["camera"]
-    if not set(camera.names) <= set(given.names):
-        raise InputError(
-            f"{given.label} has the columns {', '.join(given.names[:8])}, but the uncertainties must be named as the "
-            f"camera's channels are: {', '.join(camera.names)}."
-        )
-    values = resample(replace(given.pick(camera.names), tabulated=True), inputs.wavelength_nm).values
-    if values.min() < 0 or (np.linalg.norm(values, axis=0) > 0.9 * np.linalg.norm(camera.values, axis=0)).any():
-        raise InputError(
-            f"{given.label} does not hold standard uncertainties of {camera.label}: they must be in the same units, "
-            "not negative, and well below the curves themselves."
-        )
-    return replace(inputs, records=(*inputs.records, InputRecord.of("camera uncertainty", given))), values
 
 
 @dataclass(frozen=True, eq=False)
