@@ -37,7 +37,7 @@ from .filter_design.acceptance.lot import Piece as Piece
 from .filter_design.acceptance.lot import accept as accept
 from .filter_design.acceptance.order import write_order as write_order
 from .filter_design.acceptance.report import write_lot as write_lot
-from .filter_design.advice.advise import Advice as Advice
+from .filter_design.advice.result import Advice as Advice
 from .filter_design.advice.advise import advise as advise
 from .filter_design.budget import load_budget as load_budget
 from .filter_design.coating.design import CoatingDesign as CoatingDesign
