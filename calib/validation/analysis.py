@@ -10,9 +10,11 @@ from calib.errors import MeasurementError
 from calib.measurement.bench.file import OPEN
 from calib.measurement.engine.record import Record
 from calib.measurement.procedures.shots import exposure_ratio
+from calib.scanning.colouring import keep_colouring
 from calib.validation import notes
 from calib.validation.conformity import filter_checks, filter_faults, signature, specification_for
 from calib.validation.corrections import AS_MADE, Frozen, as_made, freeze, lit_channels
+from calib.validation.delivery import colouring_of, deliver
 from calib.validation.evidence import read_captures, usable_patches, white_rate
 from calib.validation.explain import FLOOR, VISIBLE, Fitted, best_fitted
 from calib.validation.faults import bench_faults
@@ -22,7 +24,6 @@ from calib.validation.request import Request
 from calib.validation.result import GapSource, Patches, Performance, Validation
 from calib.validation.sources import WORDS, gap_sources
 from designs.corrections.fit import Correction
-from designs.merit.grades import grade_colours
 from designs.spectra import Spectra
 from designs.validation.checks import bandwidth_nm
 from designs.validation.intervals import ErrorDraws, Gap
@@ -112,6 +113,8 @@ def analyse(request: Request, record: Record, inputs: Inputs, frozen: Frozen) ->
     if all(finding.reach is not None for finding in findings):
         findings += _unlike_curve(sources)
     limits = trial.limits(request, request.tolerance or default_tolerance(designed.mean))
+    colouring = colouring_of(fitted, frozen)
+    delivery = deliver(fitted, record, colouring, sources)
     assumed, miss = list(notes.assumptions(fitted, record)), gaps["measurement"]
     remains = miss.difference if miss.significant and abs(miss.difference) > _WORTH_A_NOTE else None
     verdict, reason, next_steps = decide(
@@ -126,6 +129,8 @@ def analyse(request: Request, record: Record, inputs: Inputs, frozen: Frozen) ->
             frames=fitted.captures[request.shots[0]].reading.frames,
             glass=request.glass,
             advice=WORDS[_largest_left(sources).name].remedy,
+            delivered=delivery.error,
+            delivery_advice=delivery.remedy,
         )
     )
     refitted = model.measured_errors(trial.found, frozen.refitted).summary() if all_measured else None
@@ -144,8 +149,12 @@ def analyse(request: Request, record: Record, inputs: Inputs, frozen: Frozen) ->
         remarks.append(
             f"With the bench's effects removed, the measurement still differs from the prediction by {remains:+.2f}."
         )
-    if request.refit and request.design is not None and not wrong_slot:
-        record.keep(AS_MADE, "", as_made(request, fitted.inputs, fitted.live, frozen))
+    if delivery.obstacle:
+        next_steps.append(delivery.obstacle)
+    if not any(finding.cause == "wrong-slot" for finding in findings):
+        keep_colouring(record, request.design, colouring)
+        if request.refit and request.design is not None:
+            record.keep(AS_MADE, "", as_made(request, fitted.inputs, fitted.live, frozen))
     made = "filters" if request.glass else "light"
     light, patches = request.viewing or request.light, trial.patches()
     return Validation(
@@ -183,7 +192,8 @@ def analyse(request: Request, record: Record, inputs: Inputs, frozen: Frozen) ->
         uncorrected=uncorrected.summary(),
         gap_sources=sources,
         limits=tuple(limits),
-        grades=grade_colours(patches.measured_lab, patches.true_lab),
+        grades=delivery.grades,
+        delivered=delivery.error,
         chart_reference=notes.chart_reference(fitted),
         observer=request.observer,
         prior=inputs.prior,

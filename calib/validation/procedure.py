@@ -11,13 +11,14 @@ from calib.measurement.engine.record import Record
 from calib.measurement.engine.runner import FROM_FILES
 from calib.measurement.engine.steps import Block
 from calib.measurement.lamp.mix import relit
+from calib.measurement.matching import plain_name
 from calib.measurement.procedures.chart import LOCATE, locate_block, shot_block, shot_files
 from calib.measurement.procedures.light import MeasureLight
 from calib.measurement.procedures.transmittance import MeasureFilter, filter_block, transmittance_from, write_filters
 from calib.validation.analysis import analyse
 from calib.validation.corrections import Frozen, freeze, lit_channels
 from calib.validation.inputs import gather
-from calib.validation.request import Request, plain_name
+from calib.validation.request import Request
 from calib.validation.result import Validation
 
 

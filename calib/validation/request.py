@@ -1,6 +1,5 @@
 """What is to be validated, and against what."""
 
-import re
 from dataclasses import dataclass
 
 from calib.errors import InputError
@@ -89,8 +88,3 @@ class Request(ChartProcedure):
     @property
     def light_assumed(self) -> bool:
         return self.light is not None and not self.from_radiance
-
-
-def plain_name(name: str) -> str:
-    """A name without the characters that a file's or folder's name may have had to lose."""
-    return re.sub(r"[^\w+]|_", "", name).casefold()

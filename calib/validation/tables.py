@@ -15,11 +15,12 @@ from calib.files.session.store import read_session
 from calib.measurement.bench.file import OPEN
 from calib.measurement.charts.definition import COLORCHECKER_GRID, Chart, load_chart
 from calib.measurement.engine.procedure import Files
+from calib.measurement.matching import plain_name
 from calib.measurement.procedures.responsivity import Sensitivity
 from calib.measurement.procedures.shots import NO_FLAT_UNCERTAINTY, ChartReading, brightest_neutral
 from calib.measurement.responses.matching import match_rows
 from calib.measurement.responses.table import Responses, load_responses
-from calib.validation.request import Request, plain_name
+from calib.validation.request import Request
 from designs.resampling import resample
 from designs.spectra import Array, Spectra
 from designs.validation.copies import repeats_readings

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+from designs.colorimetry import DeltaE
 from designs.validation.intervals import Gap
 
 Verdict = Literal["pass", "fail", "inconclusive"]
@@ -74,6 +75,7 @@ class Case:
         assumed: What was not measured, in a few words, each with the measurement that would replace it.
         noise: How far the sensor's noise alone can move the mean, with this many `frames`.
         advice: What to do about the largest part of the gap that is left.
+        delivered: The error in the image, which has the bench's effects in it. `delivery_advice` would lower it.
     """
 
     limits: Sequence[Limit]
@@ -86,6 +88,8 @@ class Case:
     frames: int = 1
     glass: bool = True
     advice: str = "Measure your chart's own reflectances, shade the lens, and validate again."
+    delivered: DeltaE | None = None
+    delivery_advice: str = ""
 
 
 def default_tolerance(designed_mean: float) -> float:
@@ -96,7 +100,21 @@ def default_tolerance(designed_mean: float) -> float:
 def decide(case: Case) -> tuple[Verdict, str, list[str]]:
     """The verdict, its reason, and what to do next."""
     verdict, reason, steps = _decide(case)
+    if verdict == "pass" and (miss := _delivered_miss(case)):
+        reason, steps = f"{miss} {case.delivery_advice} {reason}", [case.delivery_advice, *steps]
     return verdict, reason, list(dict.fromkeys([*(finding.remedy for finding in case.findings), *steps]))
+
+
+def _delivered_miss(case: Case) -> str:
+    if (image := case.delivered) is not None:
+        figures = {"mean": image.mean, "90th percentile": image.p90, "largest": image.max}
+        for limit in case.limits:
+            if (figure := figures[limit.statistic]) > limit.tolerance:
+                return (
+                    f"The delivered {limit.statistic} ΔE is {figure:.2f}, over the tolerance of {limit.tolerance:g}, "
+                    "so mend the bench before you scan."
+                )
+    return ""
 
 
 def _decide(case: Case) -> tuple[Verdict, str, list[str]]:

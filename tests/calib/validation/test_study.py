@@ -38,6 +38,17 @@ def test_glare_and_the_chart_s_edition_are_found_together(ideal):
     assert "before November 2014" in found.result.chart
 
 
+def test_a_pass_whose_image_misses_says_so_first_and_is_graded_on_the_image(ideal):
+    clean = ideal.validate().result
+    assert clean.delivered.mean == pytest.approx(clean.measured.mean, abs=0.1)
+    assert "delivered" not in clean.reason
+    veiled = ideal.validate({"tolerance": clean.measured.mean + 0.25}, effects={"glare": 0.025}).result
+    assert (veiled.verdict, veiled.delivered.mean > veiled.tolerance) == ("pass", True)
+    assert veiled.reason.startswith(f"The delivered mean ΔE is {veiled.delivered.mean:.2f}, over the tolerance")
+    assert "Shade and clean the lens" in veiled.reason
+    assert veiled.grades.grey_lightness_error > clean.grades.grey_lightness_error + 0.5
+
+
 def test_a_paper_card_is_named_and_its_spectrum_mends_it(ideal, tmp_path):
     paper = CASES["a paper card"]
     found = ideal.validate(**paper)
