@@ -37,8 +37,8 @@ from .filter_design.acceptance.lot import Piece as Piece
 from .filter_design.acceptance.lot import accept as accept
 from .filter_design.acceptance.order import write_order as write_order
 from .filter_design.acceptance.report import write_lot as write_lot
-from .filter_design.advice.result import Advice as Advice
 from .filter_design.advice.advise import advise as advise
+from .filter_design.advice.result import Advice as Advice
 from .filter_design.budget import load_budget as load_budget
 from .filter_design.coating.design import CoatingDesign as CoatingDesign
 from .filter_design.coating.design import design_coating as design_coating
@@ -94,6 +94,8 @@ from .measurement.procedures.flat import FlatField as FlatField
 from .measurement.procedures.flat import measure_flat as measure_flat
 from .measurement.procedures.light import MeasuredSpectrum as MeasuredSpectrum
 from .measurement.procedures.light import measure_light as measure_light
+from .measurement.procedures.linearity import CameraCheck as CameraCheck
+from .measurement.procedures.linearity import check_camera as check_camera
 from .measurement.procedures.noise import measure_noise as measure_noise
 from .measurement.procedures.reflectances import ChartReflectances as ChartReflectances
 from .measurement.procedures.reflectances import measure_reflectances as measure_reflectances

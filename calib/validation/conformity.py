@@ -62,13 +62,10 @@ def filter_faults(
         max_shift_nm=request.max_shift_nm,
         specification=sheet,
     )
-    # Nobody makes a catalogue's filter to the sheet's table, which is too coarse for its steep edges.
-    bought = request.design.method.startswith(("select", "match"))
-    limits = [limit for limit in found.limits if not (bought and limit.cause == "filter-shape")]
-    worst = worst_of(limit.verdict for limit in limits)
+    worst = worst_of(limit.verdict for limit in found.limits)
     return [
         Finding(limit.cause, f"{check.name}: {limit.statement}", limit.remedy, rejects=worst == "fail")
-        for limit in limits
+        for limit in found.limits
         if limit.verdict == worst != "pass"
     ]
 

@@ -15,6 +15,7 @@ from calib.measurement.procedures.light import MeasuredSpectrum, light_from
 from calib.measurement.procedures.responsivity import Sensitivity
 from calib.measurement.procedures.transmittance import transmittance_from
 from calib.validation.request import Request
+from designs.estimation.plausibility import open_ends
 from designs.resampling import covered_range, resample, working_grid
 from designs.spectra import Array, Spectra
 from designs.validation.curves import BenchCurves
@@ -69,7 +70,10 @@ def gather(request: Request, record: Record) -> Inputs:
     }
 
     coarse_nm = working_grid([camera, light])
-    grid_nm = np.arange(coarse_nm[0], coarse_nm[-1] + 1)
+    last_nm = coarse_nm[-1]
+    if any(end.is_long for end in open_ends(camera, coarse_nm)):
+        last_nm = max(last_nm, np.floor(min(covered_range(part)[1] for part in (camera, light))))
+    grid_nm = np.arange(coarse_nm[0], last_nm + 1)
     resample(camera, grid_nm)  # Refuses gaps.
     if own is None:
         known = ~np.isnan(camera.values).any(axis=1)
@@ -96,7 +100,7 @@ def gather(request: Request, record: Record) -> Inputs:
     widest = np.max([designed[name] for name in request.shots], axis=0)
     notes += end_doubts(Spectra(grid_nm, sensitivity * widest[:, None], camera.names, "sensitivity", camera.source))
     notes += curve_doubts(camera)
-    beyond_nm = grid_nm[-1] + np.arange(0.0, _INFRARED_NM, 5)
+    further = resample(request.chart.reflectances, np.arange(grid_nm[0], last_nm + _INFRARED_NM), outside="hold")
 
     card = None if request.white_card is None else held(request.white_card, "The white card's data")
     unblended = card if card is not None and lamp is not None else 1.0
@@ -131,5 +135,5 @@ def gather(request: Request, record: Record) -> Inputs:
         simulated=record.simulated or any([each.simulated for each in supplied] + [each.simulated for each in tables]),
         card=None if card is None else card[:, 0],
         prior=own.prior if own and own.rests_on_prior else None,
-        infrared=resample(request.chart.reflectances, beyond_nm, outside="hold").values.mean(axis=0),
+        infrared=further.values[-_INFRARED_NM:].mean(axis=0),
     )

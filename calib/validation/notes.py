@@ -8,7 +8,10 @@ from calib.files.session.tables import Reading
 from calib.measurement.engine.record import Record
 from calib.validation.corrections import lit_channels
 from calib.validation.explain import EDITION, Fitted
+from designs.resampling import VISIBLE_NM, covered_range
 
+_MOST_GUESSED_SIGNAL = 0.02
+"""A larger share of the signal, if wrongly guessed, changes a dark colour visibly."""
 _MEASURE_CAMERA = "Measure this camera: `calib measure sensitivity`."
 
 
@@ -49,6 +52,14 @@ def assumptions(fitted: Fitted, record: Record) -> Iterator[Assumption]:
             "the chart's published values",
             "The chart was assumed to have its published reflectances, from which every real one differs.",
             "Measure your chart's patches, and name the file with --chart.",
+        )
+    signal = fitted.seen.weights[:, fitted.judged]
+    last_nm = min(covered_range(spectra)[1] for spectra in (request.training, fitted.chart.reflectances))
+    if signal[inputs.wavelength_nm > max(last_nm, VISIBLE_NM[1])].sum(axis=0).mean() > _MOST_GUESSED_SIGNAL:
+        yield Assumption(
+            "guessed infrared reflectances",
+            "Real samples differ in the infrared far more than curves that are held level, so others will do worse.",
+            "Measure the chart and the design's reflectances as far into the infrared as the camera sees.",
         )
     whites = dict.fromkeys(fitted.captures[name].reading.reference_patch for name in request.shots)
     if patches := ", ".join(repr(patch) for patch in whites if patch is not None):

@@ -23,7 +23,11 @@ class Wording:
 
 _OWN_CHART = "Measure your chart's patches, and name the file with --chart."
 WORDS = {
-    "gain": Wording("Exposure or the white's level", "up to {:.1%}", "Take the flats and the chart at one exposure."),
+    "gain": Wording(
+        "Exposure or the white's level",
+        "up to {:.1%}",
+        "Take the flats and the chart at one exposure, and shade the lens from glare.",
+    ),
     "white-card": Wording(
         "Colour of the white card",
         "{:.1%} between channels",

@@ -42,6 +42,15 @@ def test_a_table_with_an_offset_and_a_missing_row(cli, session, write_table, que
     assert first == second
 
 
+def test_a_report_with_another_verdict_is_kept(cli, session, write_table):
+    given = ("validate", "--session", session, "--responses", write_table(), *CAMERA, "--light", "D65")
+    assert cli(*given).status == 0
+    signed = (session / "report.html").read_bytes()
+    assert cli(*given, "--tolerance", 0.1).status == 1
+    assert cli("report", "--session", session).status == 0
+    assert [kept.read_bytes() for kept in (session / "earlier").iterdir()] == [signed]
+
+
 def test_radiances_stand_for_light_and_chart_and_further_limits_decide(scene, session, write_table):
     given = {"responses": write_table(), "camera": "nikon-5100", "radiance": scene[1]}
     found = calib.validate(session, **given, laboratory="North lab")
