@@ -43,7 +43,7 @@ def figures(result: Validation) -> list[Block]:
         Section("Where the gap comes from", sources if rows else []),
         Section("Filters, as designed and as measured", _filters(result) if result.filters else []),
         Section("Single pixels, noise included", [] if result.from_table else _pixels(result)),
-        Section("Each patch, predicted and measured", _patches(result), detail=True),
+        Section("Each patch, with the bench's effects removed", _patches(result), detail=True),
     ]
 
 
