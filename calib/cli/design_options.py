@@ -21,9 +21,6 @@ Camera = Annotated[
     str, Option(metavar="SPECTRA", help="The camera's sensitivities: a file, a built-in name or a session.")
 ]
 Reflectances = Annotated[str | None, Option(metavar="SPECTRA", help="The samples. Default: rawtoaces-190.")]
-Illuminants = Annotated[
-    list[str] | None, Option(metavar="SPECTRA", help="Lights, each with its own correction. Repeatable. Default: D65.")
-]
 Lights = Annotated[
     list[str] | None,
     Option(
@@ -37,17 +34,19 @@ Lights = Annotated[
 TargetLight = Annotated[
     str | None, Option(metavar="SPECTRUM", help="Map colours to this one light, not to the light of each capture.")
 ]
-Viewing = Annotated[list[str] | None, Option(metavar="SPECTRA", help="Viewing light. Repeatable. Default: D65.")]
 Weights = Annotated[str | None, Option(metavar="W,W", help="A weight for each viewing light. Default: all 1.")]
 Sensor = Annotated[
     list[str] | None,
     Option(metavar="SPECTRUM", help="Lamp x optics x detector; repeat it to multiply the factors. Default: flat."),
 ]
-CORRECTIONS = (
-    "linear, white-preserving, perceptual, perceptual:white-preserving, lmmse, anchored, polynomial:N, "
-    "root-polynomial:N or hue-plane:N"
-)
-Correction = Annotated[str, Option(metavar="METHOD", help=f"From responses to XYZ: {CORRECTIONS}.")]
+Correction = Annotated[
+    str | None,
+    Option(
+        metavar="METHOD",
+        help="From responses to XYZ: linear, perceptual, anchored, root-polynomial:N or another. An unknown name lists "
+        "them all.",
+    ),
+]
 CrossValidate = Annotated[
     int | None, Option(metavar="FOLDS", help="Also give the error of samples that took no part in the fit.")
 ]
@@ -131,10 +130,7 @@ class ProblemFlags:
     reflectances: Reflectances = None
     illuminants: Lights = None
     target_light: TargetLight = None
-    correction: Annotated[
-        str | None,
-        Option(metavar="METHOD", help=f"From responses to XYZ: {CORRECTIONS}."),
-    ] = None
+    correction: Correction = None
     formula: Annotated[str | None, Option(metavar="1976|2000", help="Colour-difference formula. Default: 1976.")] = None
     observer: Annotated[
         str | None,

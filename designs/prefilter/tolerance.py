@@ -112,11 +112,6 @@ def find_limits(
     return limit, _round_down(scale * unit_shift_nm), _round_down(scale * unit_band)
 
 
-def made_filters(errors: MadeErrors, process: Fabrication, pairs: int, rng: np.random.Generator) -> Array:
-    """Shape (2 × pairs, P, N): the filters as a process would make them."""
-    return errors.make(*_draw(errors, process, pairs, rng))
-
-
 def _round_down(value: float) -> float:
     """To two significant figures, so that the limit as printed is the limit that was tested."""
     step = 10 ** (np.floor(np.log10(max(value, 1e-12))) - 1)

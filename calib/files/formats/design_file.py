@@ -159,7 +159,12 @@ class SavedDesign(_Record):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        shares = self.exposure_shares
+        shares, seed = self.exposure_shares, self.limits.get("seed") or 0
+        if not isinstance(seed, int) or seed < 0:
+            raise ValueError("the seed in limits must be a whole number, and not negative")
+        if self.mode == "scanner" and self.target_light is not None:
+            raise ValueError("a scanner has no target_light")
+        _ = self.budget  # Refuses one that is not numbers.
         if shares is not None and not (len(shares) == len(self.filters) and min(shares) > 0):
             raise ValueError("exposure_shares needs one positive share for each filter")
         if shares is not None and abs(sum(shares) - 1) > 1e-6:
