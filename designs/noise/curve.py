@@ -14,6 +14,7 @@ FIT_RANGE = 0.7
 """Gain is fitted up to this fraction of saturation."""
 
 MOST_CLIPPED = 0.002
+"""The share of a level's samples that may clip before its variance reads low. It is the standard's 0.2%."""
 _FINE_STEP = 1.04
 """The peak of the variance is taken as saturation if the signal rises by less than this ratio beyond it."""
 

@@ -23,6 +23,7 @@ _DEVIATIONS_PER_MEDIAN = 1.4826
 _LISTED_DEFECTS = 100
 _HISTOGRAM_POINTS = 64
 _MOST_CANDIDATES = 500_000
+"""Suspect pixels to judge again by their median. More would take too much memory, and are no isolated defects."""
 
 
 def with_nonuniformity(

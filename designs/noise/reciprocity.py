@@ -18,6 +18,7 @@ _USABLE_LEVELS = (0.04, 0.85)
 _LEAST_SPREAD = 2.0
 """The ratio of levels that one frame must hold for a bend to differ from a wrong time."""
 _LEAST_TIMES = 4
+"""With fewer, one wrong time would tilt the line that the others are judged by."""
 _BEND_TERMS = (2, 3, 4)
 
 

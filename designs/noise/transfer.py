@@ -27,8 +27,11 @@ from designs.noise.nonuniformity import Place, with_nonuniformity
 from designs.spectra import Array
 
 _LINEARITY_RANGE = (0.05, 0.95)
-_MOST_DEPARTURE = 0.2
-_DOUBTFUL_GAIN = 0.05
+"""Of saturation, as the standard has it."""
+_MOST_VARIANCE_OFF_LINE = 0.2
+"""As a share of the variance, beyond what chance explains. A gamma or noise reduction gives more."""
+_GAIN_ERROR_TO_WARN = 0.05
+"""A relative standard error, which every figure in electrons would share."""
 # In squared steps of the converter.
 _LEAST_DARK_VARIANCE = 0.24
 """The standard puts this in the place of any lower variance."""
@@ -156,18 +159,18 @@ def _gain(
     explained = 2 * np.square(np.hypot(scatter, dark_error_dn2)).sum()
     departure = np.sqrt(max(np.square(variance - gain * signal).sum() - explained, 0)) / size
     dark_scatter = np.hypot(dark_scatter, dark_error_dn2)
-    if departure > _MOST_DEPARTURE:
+    if departure > _MOST_VARIANCE_OFF_LINE:
         raise MeasurementError(
             f"In channel {name}, variance departs from a straight line by {departure:.0%}, so no one gain describes "
             "it. Turn off gamma and noise reduction, fix the ISO, and use a steady lamp and a still, defocused target."
         )
-    if departure > _MOST_DEPARTURE / 3:
+    if departure > _MOST_VARIANCE_OFF_LINE / 3:
         cautions.append(
             f"In channel {name}, variance departs from a straight line by {departure:.0%}; so may the gain."
         )
     sampling = np.hypot(np.linalg.norm(signal * lit_scatter), signal @ dark_scatter) / (signal @ variance)
     uncertainty = float(np.hypot(sampling, departure / np.sqrt(len(signal) - 1)))
-    if uncertainty > _DOUBTFUL_GAIN:
+    if uncertainty > _GAIN_ERROR_TO_WARN:
         cautions.append(f"The gain of channel {name} is uncertain by {uncertainty:.0%}. Use more pixels or levels.")
     return gain, uncertainty
 

@@ -11,12 +11,15 @@ from drivers.frames.frame import Array, Frame
 
 _SAMPLES = 160_000
 _LEAST_PILE = 12
+"""Samples at one value that count as a ceiling. Fewer could be hot pixels."""
 _LEAST_IN_BIN = 30
+"""Samples whose median gives a level's noise to about a fifth."""
 _CONVERTER_TOPS = (2**10 - 1, 2**12 - 1, 2**14 - 1, 2**16 - 2**6, 2**16 - 2**4, 2**16 - 2**2)
 """The largest codes of 10, 12 and 14 bits, saved in the low or the high bits of 16."""
 
 _CONTAINER = 2**16 - 1
 _LOWEST_IN_CONTAINER = 900
+"""The lowest ceiling looked for in a 16-bit file: a little below the top of 10 bits."""
 _QUIET_SENSOR, _QUIET_PICTURE = 0.4, 0.15
 """The share of the expected noise below which highlights are a plateau. In a scan, grain swells the expectation."""
 

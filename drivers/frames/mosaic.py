@@ -44,7 +44,8 @@ def as_mosaic(frame: Frame, pattern: str | None) -> Frame:
             return frame
         if frame.order_is_certain and len(names) > 3:
             order = np.array([tile.channels.index(name) for name in names])
-            return replace(frame, channels=tile.channels, layout=order[frame.layout], channel_clip_levels=None)
+            levels = None if frame.channel_clip_levels is None else frame.channel_clip_levels[order.argsort()]
+            return replace(frame, channels=tile.channels, layout=order[frame.layout], channel_clip_levels=levels)
     if frame.channels != ("Y",) and frame.order_is_certain:
         raise DriverInputError(
             f"{frame.path} already has the channels {', '.join(frame.channels)}; leave out --mosaic."

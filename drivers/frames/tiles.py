@@ -15,6 +15,7 @@ COLOURS = ("R", "G", "B", "C", "M", "Y", "W")
 """In the order of their codes in a DNG."""
 _KNOWN = (*COLOURS, INFRARED)
 _LONGEST_SIDE = 16
+"""Of a tile, in pixels. It is the longest that LibRaw knows."""
 
 
 @dataclass(frozen=True, eq=False)

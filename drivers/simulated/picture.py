@@ -27,7 +27,7 @@ _LEAD_SHADE, _GRAIN = 0.3, 0.06
 
 
 @dataclass(frozen=True, eq=False)
-class Picture:
+class Glasswork:
     """At each point, `shade` times a blend of two surfaces, of which `second` has the share `blend`."""
 
     first: NDArray[np.intp]
@@ -36,7 +36,7 @@ class Picture:
     shade: Array
 
 
-def seascape(x: Array, y: Array, patches: Array, rng: np.random.Generator) -> Picture:
+def seascape(x: Array, y: Array, patches: Array, rng: np.random.Generator) -> Glasswork:
     """Sharp edges, fine grain and slow blends, on a grid whose `x` runs from 0 to 1 over the frame, and `y` to 0.75."""
     bands = np.column_stack([bell(centre_nm, 50, AXIS_NM) for centre_nm in (615, 540, 455)])
     colours = np.sqrt(np.maximum(patches.T @ bands / bands.sum(axis=0), 0))
@@ -68,4 +68,4 @@ def seascape(x: Array, y: Array, patches: Array, rng: np.random.Generator) -> Pi
     is_lead = np.any([np.gradient(part, axis=axis) != 0 for part in (pane, first) for axis in (0, 1)], axis=0)
     grain = gaussian_filter(rng.standard_normal(x.shape), 1.5)
     shade = rng.uniform(0.75, 0.95, x.size)[pane] * (1 + _GRAIN * grain / grain.std())
-    return Picture(first, second, blend, np.where(is_lead, _LEAD_SHADE, shade.clip(0, 1)))
+    return Glasswork(first, second, blend, np.where(is_lead, _LEAD_SHADE, shade.clip(0, 1)))

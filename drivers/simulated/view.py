@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter
 from drivers.protocols import Target
 from drivers.simulated.lens import Canvas, Pose
 from drivers.simulated.parts import Array, Physics
-from drivers.simulated.picture import Picture, seascape
+from drivers.simulated.picture import Glasswork, seascape
 
 LIT: tuple[Target, ...] = ("white", "chart", "object")
 """The targets that the lamp lights."""
@@ -84,7 +84,7 @@ class View:
         return Canvas(self._physics)
 
     @cached_property
-    def _picture(self) -> Picture:
+    def _picture(self) -> Glasswork:
         canvas, width = self._canvas, self._physics.frame_width
         return seascape(canvas.x / width, canvas.y / width, self._patches, self._physics.rng_for("picture"))
 

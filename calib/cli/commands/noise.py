@@ -1,16 +1,13 @@
 """`calib noise`"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option, Typer
 
 from calib.cli.commands.chart import Mosaic
 from calib.cli.options import Json, Overwrite, Plot
 from calib.cli.output import progress_bars, show
-
-if TYPE_CHECKING:
-    from calib.measurement.noise.result import NoiseResult
 
 
 def register(app: Typer) -> None:
@@ -52,7 +49,3 @@ def noise(
     if plot is not None:
         result.plot(plot, overwrite=overwrite)
     show(result, as_json=json)
-
-
-def print_noise(result: "NoiseResult") -> None:
-    show(result, as_json=False)

@@ -14,7 +14,8 @@ Levels = list[list[Level]]
 
 _COARSE = 2.0
 """Steps that grow by this factor are a tone curve's. A white balance in the raw data gives less."""
-_NOTICEABLE = 0.005
+_NOTICEABLE_TIME_ERROR = 0.005
+"""A relative error below this is lost among a good sensor's own departures from linearity."""
 
 
 def even_steps(bright: Levels, dark: Levels, step_dn: float, cautions: list[str]) -> tuple[Levels, float]:
@@ -67,7 +68,11 @@ def true_times(bright: Levels, dark: Levels, cautions: list[str]) -> tuple[Level
             "true times much better, so those are used."
         )
         return timed_bright, timed_dark
-    if as_stated > _NOTICEABLE and as_true < 1.5 * as_stated and np.ptp(np.divide(true, stated)) > 2 * _NOTICEABLE:
+    if (
+        as_stated > _NOTICEABLE_TIME_ERROR
+        and as_true < 1.5 * as_stated
+        and np.ptp(np.divide(true, stated)) > 2 * _NOTICEABLE_TIME_ERROR
+    ):
         cautions.append(
             "The exposure times look like a shutter's marked ones, which are up to 7% out. They are used as stated, so "
             "part of the linearity error may be the shutter's."

@@ -17,6 +17,7 @@ from drivers.frames.read import read_frame
 
 _DEFAULT_SIDE = 1024
 _LEAST_SAMPLES = 64
+"""In one plane. A variance from fewer is uncertain by 18% or more."""
 _LAMP_CHANGE = 0.05
 """Consecutive frames of equal exposure time whose signals differ by more than this fraction are different levels."""
 
