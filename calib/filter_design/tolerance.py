@@ -190,7 +190,7 @@ def tolerance_sheet(
     found = found.model_copy(update={key: value for key, value in words.items() if value not in (None, "")})
     found = _with_blocking(_with_peak(found, min_peak), blocking, blocking_ranges_nm)
     if revision is None and stored is not None and stored.date and found != stored:
-        revision = _next_revision(stored.revision)
+        revision = next_revision(stored.revision)
     found = found.model_copy(update={"revision": revision or found.revision})
     if found != stored or not found.date:
         found = found.model_copy(update={"date": date.today().isoformat()})
@@ -240,7 +240,7 @@ def _with_blocking(
     )
 
 
-def _next_revision(revision: str) -> str:
+def next_revision(revision: str) -> str:
     if revision.isdecimal():
         return str(int(revision) + 1)
     return revision[:-1] + chr(ord(revision[-1]) + 1) if "A" <= revision[-1:].upper() < "Z" else f"{revision}A"
