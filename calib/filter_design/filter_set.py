@@ -157,7 +157,7 @@ def design_set(
             f"Only {result.effective_channels} of the {channels} channels are of use with this sensor, these lights "
             "and this noise; the others are zero or repeat them.",
             CalibWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
     return result
 

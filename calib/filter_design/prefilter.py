@@ -128,7 +128,7 @@ def design_prefilter(
             f"This filter needs {result.exposure_factor:.0f} times the exposure. For a brighter one, set "
             "`min_transmittance=`; `calib design sweep` shows what that costs.",
             CalibWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
     bare = result.unfiltered
     if (
@@ -142,7 +142,7 @@ def design_prefilter(
             f"{result.expected_delta_e:.2f}, against {bare.mean:.2f} bare. Design it with `robust=True` "
             f'`basis="{STURDY_BASIS}"` `min_transmittance={STURDY_FLOOR}`.',
             CalibWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
     return result
 

@@ -170,7 +170,7 @@ def design_light(
             f"{result.delta_e.mean:.2f} to {result.drift_delta_e.mean:.3g}. Design for it with "
             f"`drive_error={result.drift:g}` and an exposure budget{', without `noise_free=`' * noise_free}.",
             CalibWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
     return result
 
