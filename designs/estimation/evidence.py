@@ -31,9 +31,8 @@ def invert(covariance: Array) -> tuple[Array, float]:
     covariance[np.diag_indices_from(covariance)] *= 1 + _JITTER
     factor, _ = cho_factor(covariance.T, lower=True, overwrite_a=True, check_finite=False)
     log_determinant = 2 * float(np.log(np.diag(factor)).sum())
-    inverse = np.tril(lapack.dpotri(factor, lower=True, overwrite_c=True)[0])
-    inverse += np.tril(inverse, -1).T
-    return inverse, log_determinant
+    inverse = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+    return np.where(np.tri(len(inverse), dtype=bool), inverse, inverse.T), log_determinant
 
 
 def total(terms: Iterable[Array], sizes: Iterable[float]) -> Array:
@@ -45,13 +44,29 @@ def total(terms: Iterable[Array], sizes: Iterable[float]) -> Array:
     return covariance
 
 
+def covariance_of(loads: Sequence[Array], sizes: Sequence[float]) -> Array:
+    """Of a sum of errors in M values, each of a size, and given by how it loads them.
+
+    Loads of shape (M,) are the standard deviations of independent errors. With shape (M, R), the error is `loads @ z`
+    for standard normal z.
+    """
+    scaled = [size * each for each, size in zip(loads, sizes, strict=True)]
+    joint = np.hstack([np.zeros((len(loads[0]), 0)), *(each for each in scaled if each.ndim == 2 and each.any())])
+    covariance: Array = joint @ joint.T
+    covariance[np.diag_indices_from(covariance)] += sum(each**2 for each in scaled if each.ndim == 1)
+    return covariance
+
+
 def fit_sizes(terms: Sequence[Array], data: Array, beliefs: Sequence[Belief], start: Array) -> tuple[Array, float]:
     """Each term's standard deviation, and the log evidence, by Newton steps with the average information."""
     usual, spread = np.log([(belief.usual, belief.factor) for belief in beliefs]).T
     free: list[int] = np.flatnonzero(spread > 0).tolist()
 
+    fixed = [index for index in range(len(terms)) if index not in free]
+    varied = [total([terms[index] for index in fixed], start[fixed]), *(terms[index] for index in free)]
+
     def assess(logs: Array) -> tuple[float, Array]:
-        inverse, log_determinant = invert(total(terms, np.exp(logs)))
+        inverse, log_determinant = invert(total(varied, [1.0, *np.exp(logs[free])]))
         surprise = (((logs - usual)[free] / spread[free]) ** 2).sum()
         return -0.5 * float(data @ inverse @ data + log_determinant + surprise), inverse
 

@@ -1,7 +1,7 @@
 """Responses to known stimuli, and all that may stand between them and the camera's curves."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from designs.estimation.black import Floor, floor_of
 from designs.estimation.evidence import Belief
 from designs.estimation.priors import matern
+from designs.estimation.scattered import Scattered, scattered_light
 from designs.spectra import Array
 
 Indices = NDArray[np.intp]
@@ -17,10 +18,17 @@ NOISE = ("stated", "relative", "absolute", "shared")
 """The terms that are drawn afresh for each stimulus."""
 
 _NONE = Belief(1e-9)
-_SLIGHT = 0.002
+_SLIGHT_BLACK = 0.002
+"""Of the fullest frame. After darks, a floor below this is more likely the camera's own than an error."""
 _NARROW_NM = 45.0
+"""The widest stimulus that counts as a band: that of a green LED."""
 _LEVELS_NM = 60.0
-_UNSEEN_NM = 30.0
+"""Errors of level that change more slowly than this over a sweep cannot be told from the curves."""
+_UNSEEN_NM, _FADE = 30.0, 0.25
+"""How far a curve goes on beyond the measured range: at most this far, and at most this share of its own width."""
+_SCATTERED_NM = 100.0
+"""Light that is scattered in a spectroscope changes over about this distance along the spectrum."""
+_KNOTS_PER_LENGTH = 8
 _WANDER_LENGTH = 0.5
 """Of a run that lasts from -1 to 1."""
 
@@ -61,6 +69,10 @@ class Observations:
         return np.asarray(self.stimuli.sum(axis=0) / self.stimuli.max(axis=0))
 
     @property
+    def peaks_nm(self) -> Array:
+        return np.asarray(self.wavelength_nm[self.stimuli.argmax(axis=0)])
+
+    @cached_property
     def is_narrow(self) -> bool:
         """Whether the stimuli are lines or bands, each of which says little of the others' responses."""
         distinct = self.stimuli.shape[1] if self.identity is None else np.unique(self.identity).size
@@ -70,7 +82,7 @@ class Observations:
     @property
     def spacing_nm(self) -> float:
         """Between narrow stimuli; for broad ones, about the finest detail that they can show."""
-        peaks_nm = np.unique(self.wavelength_nm[self.stimuli.argmax(axis=0)])
+        peaks_nm = np.unique(self.peaks_nm)
         return float(np.median(np.diff(peaks_nm))) if self.is_narrow and peaks_nm.size > 1 else 15.0
 
     def take(self, kept: NDArray[np.bool_]) -> "Observations":
@@ -83,25 +95,34 @@ class Observations:
             parts["shots"] = np.unique(parts["shots"], return_inverse=True)[1]
         return replace(self, **parts)
 
+    @cached_property
     def floor(self) -> Floor:
         """The part of a sweep's responses that is plainly no signal, before any fit."""
         exposure_s = np.ones(self.responses.shape[1]) if self.exposure_s is None else self.exposure_s
         if self.is_narrow:
             found = floor_of(self.responses, exposure_s)
-            is_slight = np.abs(found.level * exposure_s).max() < _SLIGHT * np.nanmax(self.responses * exposure_s)
-            if not (self.darks_interleaved and is_slight):
+            is_slight = np.abs(found.level * exposure_s).max() < _SLIGHT_BLACK * np.nanmax(self.responses * exposure_s)
+            if not self.darks_interleaved:
                 return found
+            if not is_slight:  # After darks, only a plateau where all channels are blind is surely no signal.
+                return replace(found, level=found.level * (found.black_doubt == 0))
         return Floor(np.zeros(self.responses.shape))
+
+    def scattered(self) -> Scattered | None:
+        """Light of other wavelengths that came with a sweep's lines, if more of it shows than `floor` accounts for."""
+        if not self.is_narrow:
+            return None
+        return scattered_light(self.wavelength_nm, self.stimuli, self.responses - self.floor.level)
 
     def unknowable(self) -> dict[str, float]:
         """The errors that a sweep cannot tell from its curves. They are not fitted, and only widen the band."""
         if not self.is_narrow:
             return {}
-        floor = self.floor()
+        floor = self.floor
         removed = min(float(np.abs(floor.level).max() / np.nanmax(np.abs(self.responses))), 0.005)
         size = (0.00003 if self.darks_interleaved else 0.0003) + 0.1 * removed
         offset, glare = size + floor.black_doubt, size / 2 + floor.light_doubt
-        return {"offset": offset, "glare": glare, "drift": size, "wander": 2 * size, "stray": size}
+        return {"offset": offset, "glare": glare, "drift": size, "wander": 2 * size, "stray": size, "scattered": 1}
 
     def beliefs(self) -> dict[str, Belief]:
         """The size of each error before the data are seen, relative to a response or to the largest response."""
@@ -116,8 +137,10 @@ class Observations:
             "drift": Belief(0.001, 2.0),
             "wander": Belief(0.0005, 2.0),
             "stray": _NONE,
+            "scattered": _NONE,
             "nonlinear": Belief(0.01),
             "unseen": Belief(1.0),
+            "unseen shape": Belief(0.3) if self.is_narrow else Belief(0.3, 2.0),
             "scale": Belief(0.2),
             "shading": Belief(0.02, 2.5),
         }
@@ -126,13 +149,14 @@ class Observations:
 
 @dataclass(frozen=True, eq=False)
 class Errors:
-    """The covariance of each kind of error, given what an earlier pass found.
+    """Each kind of error, given what an earlier pass found.
 
     Attributes:
         unit: Shape (channels,); responses are divided by this.
         signal: Shape (channels, K), the part of those responses that is due to the curves.
         curves: Shape (channels, N), in the same units per unit of power.
         ends: Shape (channels, 2), how high the curves are known to be at the first and last wavelength.
+        scattered: Shape (channels, K), the standard uncertainty of the scattered light that was removed.
         doubt: Shape (K,), a factor on the variance of each stimulus's noise.
         fitted: Whether `signal` is a fit, and not the responses, which an error of their own level would explain away.
     """
@@ -142,55 +166,75 @@ class Errors:
     signal: Array
     curves: Array
     ends: Array
+    scattered: Array
     doubt: Array
     fitted: bool
 
-    def terms(self, channel: Indices, row: Indices) -> Iterator[Array]:
-        """Between the responses at these channels and rows, in the order of `Observations.beliefs`."""
+    def loads(self, channel: Indices, row: Indices) -> dict[str, Array]:
+        """On the responses at these channels and rows, as `covariance_of` takes them, named as in `beliefs`."""
         seen, count = self.seen, self.seen.stimuli.shape[1]
-        signal = self.signal[channel, row]
-        same_channel, doubt = channel[:, None] == channel, self.doubt[row]
+        signal, doubt = self.signal[channel, row], np.sqrt(self.doubt[row])
         briefness = np.ones(count) if seen.exposure_s is None else 1 / seen.exposure_s
         # Black is in the camera's own numbers, whose scale the fullest frame shows.
         black = briefness[row] * (np.abs(self.signal) * self.unit[:, None] / briefness).max() / self.unit[channel]
-        shots = np.zeros(count, dtype=np.intp) if seen.shots is None else seen.shots
-        same_shot = shots[row, None] == shots[row]
-
-        stated = np.zeros(row.size) if seen.deviations is None else seen.deviations[channel, row] / self.unit[channel]
-        yield np.diag(doubt * stated**2)
-        yield np.diag(doubt * signal**2)
-        yield np.diag(doubt * black**2)
-        yield self._levels()[np.ix_(row, row)] * np.outer(signal, signal) * self.fitted
-
-        yield np.outer(black, black) * same_shot * (0.5 + 0.5 * same_channel)
         glow = (np.abs(self.signal) * self.unit[:, None]).max() / self.unit[channel]  # Unlike black, it builds up.
-        yield np.outer(glow, glow) * same_shot * (0.5 + 0.5 * same_channel)
         order, in_turn = np.linspace(-1, 1, count), black * (seen.positions is None)
-        yield np.outer(in_turn * order[row], in_turn * order[row])
-        yield np.outer(in_turn, in_turn) * matern((order[:, None] - order) / _WANDER_LENGTH)[np.ix_(row, row)]
+        shots = np.zeros(count, dtype=np.intp) if seen.shots is None else seen.shots
+        by_channel, by_shot = np.eye(len(self.unit))[channel], np.eye(shots.max() + 1)[shots[row]]
+        partly_shared = _crossed(by_shot, np.sqrt(0.5) * np.column_stack([np.ones(row.size), by_channel]))
+        stated = np.zeros(row.size) if seen.deviations is None else seen.deviations[channel, row] / self.unit[channel]
         # Light that is spread over the spectrum, by a monochromator or in a radiometer, acts as a floor under a curve.
         floor = seen.stimuli.sum(axis=0)[row] * self.curves.max(axis=1)[channel]
-        yield np.outer(floor, floor) * same_channel
         bend = signal * (np.abs(signal) / briefness[row] / (np.abs(self.signal) / briefness).max() - 0.5)
-        yield np.outer(bend, bend) * (not seen.is_narrow)
-
-        # A stimulus goes on beyond its measured range, which matters only as far as the camera responds there.
-        reach_nm = np.minimum(seen.widths_nm / 2, _UNSEEN_NM)[row]
-        unseen = np.column_stack([seen.stimuli[end, row] * self.ends[channel, end] * reach_nm for end in (0, -1)])
-        yield (unseen @ unseen.T) * (same_channel + 0.1 * np.eye(row.size))
-        yield np.outer(signal * (shots[row] > 0), signal) * same_shot
         x, y = np.zeros((2, row.size)) if seen.positions is None else seen.positions[row].T
-        shading = signal[:, None] * np.column_stack([x, y, *(0.5 * np.array([x * x - 0.5, x * y, y * y - 0.5]))])
-        yield (shading @ shading.T) * same_shot * (seen.positions is not None)
+        shading = np.column_stack([x, y, *(0.5 * np.array([x * x - 0.5, x * y, y * y - 0.5]))])
+        unseen = self._unseen(channel, row)
+        scattered = self.scattered[channel, row, None] * _smooth_draws(seen.peaks_nm / _SCATTERED_NM)[row]
+        return {
+            "stated": doubt * stated,
+            "relative": doubt * signal,
+            "absolute": doubt * black,
+            "shared": signal[:, None] * self._levels()[row] * self.fitted,
+            "offset": black[:, None] * partly_shared,
+            "glare": glow[:, None] * partly_shared,
+            "drift": (in_turn * order[row])[:, None],
+            "wander": in_turn[:, None] * _smooth_draws(order / _WANDER_LENGTH)[row],
+            "stray": floor[:, None] * by_channel,
+            "scattered": scattered,
+            "nonlinear": bend[:, None] * (not seen.is_narrow),
+            "unseen": _crossed(unseen, by_channel),
+            "unseen shape": np.linalg.norm(unseen, axis=1),
+            "scale": signal[:, None] * by_shot[:, 1:],
+            "shading": _crossed(signal[:, None] * shading, by_shot) * (seen.positions is not None),
+        }
+
+    def _unseen(self, channel: Indices, row: Indices) -> Array:
+        """Shape (M, 2): the usual response to what lies beyond each end of the stimuli's measured range.
+
+        It lasts until the stimulus or the curve has faded, and a narrow one of either fades soon.
+        """
+        widths_nm = np.abs(self.curves.sum(axis=1)) / np.abs(self.curves).max(axis=1)
+        reach_nm = np.minimum(self.seen.widths_nm[row] / 2, np.minimum(_FADE * widths_nm, _UNSEEN_NM)[channel])
+        return np.asarray(self.seen.stimuli[[0, -1]].T[row] * self.ends[channel] * reach_nm[:, None])
 
     def _levels(self) -> Array:
-        """The covariance of the stimuli's levels, less their running mean, which is part of the curves.
+        """The loads of errors in the stimuli's levels, less their running mean, which is part of the curves.
 
         With it, one great error in all levels could stand in for the curves, and the fit would collapse to zero.
         """
-        seen = self.seen
-        peaks_nm = seen.wavelength_nm[seen.stimuli.argmax(axis=0)] * seen.is_narrow
+        peaks_nm = self.seen.peaks_nm * self.seen.is_narrow
         weights = np.exp(-0.5 * ((peaks_nm[:, None] - peaks_nm) / _LEVELS_NM) ** 2) / self.doubt
         weights = weights * np.sqrt((self.signal**2).sum(axis=0)) + 1e-300
-        scatter = np.eye(peaks_nm.size) - weights / weights.sum(axis=1, keepdims=True)
-        return np.asarray(scatter * self.doubt @ scatter.T)
+        return np.asarray((np.eye(peaks_nm.size) - weights / weights.sum(axis=1, keepdims=True)) * np.sqrt(self.doubt))
+
+
+def _crossed(one: Array, other: Array) -> Array:
+    """Each column of one times each column of the other."""
+    return (one[:, :, None] * other[:, None, :]).reshape(len(one), -1)
+
+
+def _smooth_draws(places: Array) -> Array:
+    """The loads of a smooth function of unit variance, at places that are measured in its correlation length."""
+    knots = np.linspace(places.min(), places.max() + 1e-3, 2 + int(_KNOTS_PER_LENGTH * np.ptp(places)))
+    root = np.linalg.cholesky(matern(knots[:, None] - knots))
+    return np.asarray(np.linalg.solve(root, matern(knots[:, None] - places)).T)

@@ -52,7 +52,7 @@ def copied_channels(values: Array, names: Sequence[str]) -> list[tuple[str, str]
     shapes = _standardised(values[~np.isnan(values).any(axis=1)])
     return [
         (names[one], names[other])
-        for one, other in combinations(np.flatnonzero(shapes.any(axis=0)), 2)
+        for one, other in combinations(np.flatnonzero(shapes.any(axis=0)).tolist(), 2)
         if np.linalg.norm(shapes[:, one] - shapes[:, other]) < _LEAST_DIFFERENCE
         and not (_COLOURS[1].match(names[one]) and _COLOURS[1].match(names[other]))
     ]

@@ -6,18 +6,17 @@ The model depends on the answer (noise grows with the signal; curves vary most w
 a few passes, each set up from the one before.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import chain
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import gaussian_filter1d
 
-from designs.estimation.evidence import Belief, fit_sizes, invert, left_out, total
+from designs.estimation.evidence import Belief, covariance_of, fit_sizes, invert, left_out
 from designs.estimation.nonnegative import likeliest_above, square_root
 from designs.estimation.observations import NOISE, Errors, Indices, Observations
-from designs.estimation.priors import BESIDE_FAMILY, COMMON, HIGHEST_FLOOR, SMOOTH, Family, envelopes, kernels
+from designs.estimation.posterior import CurvePrior
+from designs.estimation.priors import BESIDE_FAMILY, HIGHEST_FLOOR, SMOOTH, Family, envelopes, kernels
 from designs.spectra import Array
 
 LEAST_STIMULI = 6
@@ -27,6 +26,7 @@ NEGATIVE_NOISE = 0.003
 _FINEST_NM = 1.2
 """Curves are reported with this much blur. At a steep edge, finer detail would hang on the exact shape of a line."""
 _PLAIN_FLOOR = 0.001
+"""Of the peak. A plateau further below zero than this is more than noise."""
 _FIRST_NOISE = 0.02
 _PASSES = 4
 _LEARNT_FROM = 600
@@ -50,6 +50,7 @@ class Estimate:
         held_out: Shape (channels, K), each response less its prediction by a fit without that stimulus.
         misfit: Shape (K,), how far each stimulus lies from the fit, in standard deviations of the noise.
         negativity: How far the data take a curve below zero beyond doubt, as a share of its peak.
+        scattered: The most scattered light that a sweep showed, as a share of a channel's largest response.
         log_evidence: How probable the responses are under the model, to compare it with another.
     """
 
@@ -63,43 +64,8 @@ class Estimate:
     held_out: Array
     misfit: Array
     negativity: float
+    scattered: float
     log_evidence: float
-
-
-@dataclass(frozen=True, eq=False)
-class _Prior:
-    """Curves in the units of the scaled responses. `spreads` go with `kernels`, and have the shape of `mean`."""
-
-    mean: Array
-    modes: Array
-    kernels: dict[str, Array]
-    spreads: dict[str, Array]
-
-    def terms(self, stimuli: Array, channel: Indices, row: Indices) -> Iterator[Array]:
-        own = [np.flatnonzero(channel == index) for index in range(len(self.mean))]
-        for name, kernel in self.kernels.items():
-            term, weighted = np.zeros((row.size, row.size)), self.spreads[name][channel].T * stimuli[:, row]
-            for places in [np.arange(row.size)] if name in COMMON else own:
-                term[np.ix_(places, places)] = weighted[:, places].T @ kernel @ weighted[:, places]
-            yield term
-        loads = (stimuli.T @ self.modes)[channel, row]
-        yield loads @ loads.T
-
-    def posterior(
-        self, stimuli: Array, channel: Indices, row: Indices, sizes: dict[str, float], inverse: Array, data: Array
-    ) -> Iterator[tuple[Array, Array, Array]]:
-        """Each channel's mean and covariance, and the gain by which the mean follows the data."""
-        loads = (stimuli.T @ self.modes)[channel, row] * sizes["family"]
-        for index, modes in enumerate(self.modes * sizes["family"]):
-            own, cross = modes @ modes.T, modes @ loads.T
-            for name, kernel in self.kernels.items():
-                spreads = sizes[name] * self.spreads[name]
-                linked = (channel == index) | (name in COMMON)
-                reach = spreads[index, :, None] * kernel
-                own += reach * spreads[index]
-                cross[:, linked] += reach @ (spreads[channel[linked]].T * stimuli[:, row[linked]])
-            gain = cross @ inverse
-            yield self.mean[index] + gain @ data, own - gain @ cross.T, gain
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,13 +83,14 @@ class _Blame:
     ) -> "_Blame":
         parts, weights, doubt = {}, inverse @ data, errors.doubt
         variance, energy, absorbed = np.zeros((3, row.size))
-        for (name, size), term in zip(sizes.items(), errors.terms(channel, row), strict=True):
-            term *= size**2
-            parts[name] = _table(term @ weights, channel, row, errors.signal)
+        for name, unscaled in errors.loads(channel, row).items():
+            loads, is_joint = sizes[name] * unscaled, unscaled.ndim == 2
+            part = loads @ (weights @ loads) if is_joint else loads**2 * weights
+            parts[name] = _table(part, channel, row, errors.signal)
             if name in NOISE:
-                variance += np.diag(term) / doubt[row]
-                energy += weights * parts[name][channel, row]
-                absorbed += np.einsum("ij,ij->i", term, inverse)
+                variance += ((loads**2).sum(axis=1) if is_joint else loads**2) / doubt[row]
+                energy += weights * part
+                absorbed += (loads * (inverse @ loads)).sum(axis=1) if is_joint else loads**2 * np.diag(inverse)
         # The EM step for Student's t: each stimulus's expected squared noise, in units of the usual.
         misfit = np.sqrt(doubt * np.maximum(np.bincount(row, energy, doubt.size), 0))
         expected = misfit**2 + doubt * np.bincount(row, 1 - absorbed, doubt.size)
@@ -138,9 +105,11 @@ def estimate_curves(seen: Observations, grid_nm: Array, family: Family | None = 
         grid_nm: The wavelengths to report, within those of the stimuli.
         family: What such cameras look like. Without it, the curves are only taken to be smooth.
     """
-    black = seen.floor().level
+    scattered = seen.scattered()
+    black = seen.floor.level + (scattered.level if scattered else 0)
     unit = np.nanmax(np.abs(seen.responses - black), axis=1)
     observed = (seen.responses - black) / unit[:, None]
+    unsure = scattered.doubt / unit[:, None] if scattered else np.zeros(observed.shape)
     channel, row = np.nonzero(~np.isnan(observed))
     count = observed.shape[1]
     identity = np.arange(count) if seen.identity is None else seen.identity
@@ -158,24 +127,28 @@ def estimate_curves(seen: Observations, grid_nm: Array, family: Family | None = 
     prior, ends = None, curves[:, [0, -1]] * seen.is_narrow
     for done in range(_PASSES):
         prior = _prior(seen, curves, deviations, shapes, family, prior if done > 1 else None)
-        errors = Errors(seen, unit, signal, curves, ends, doubt, fitted=done > 0)
+        errors = Errors(seen, unit, signal, curves, ends, unsure, doubt, fitted=done > 0)
         data = (observed - prior.mean @ seen.stimuli)[channel, row]
-        terms = [*prior.terms(seen.stimuli, channel[few], row[few]), *errors.terms(channel[few], row[few])]
+        loads = errors.loads(channel[few], row[few])
+        terms = [*prior.terms(seen.stimuli, channel[few], row[few]), *(covariance_of([loads[n]], [1]) for n in kinds)]
         # Noise in proportion to the responses themselves could explain them away, so at first its size is fixed.
         held = beliefs if done else beliefs | {"relative": Belief(_FIRST_NOISE)}
         fitted, evidence = fit_sizes(terms, data[few], list(held.values()), np.array(list(sizes.values())))
         sizes = dict(zip(beliefs, fitted.tolist(), strict=True))
-        every = terms if few.all() else chain(prior.terms(seen.stimuli, channel, row), errors.terms(channel, row))
-        inverse = invert(total(every, fitted))[0]
-        found = list(prior.posterior(seen.stimuli, channel, row, sizes, inverse, data))
-        curves = np.array([mean for mean, _, _ in found])
-        deviations = np.sqrt(np.maximum([np.diag(covariance) for _, covariance, _ in found], 0))
+        loads = errors.loads(channel, row)
+        link = prior.link(seen.stimuli, channel, row, sizes)
+        covariance = link.of_responses()
+        covariance += covariance_of(list(loads.values()), [sizes[name] for name in loads])
+        inverse = invert(covariance)[0]
+        found = list(link.posterior(inverse))
+        curves = prior.mean + np.array([gain @ data for _, gain in found])
+        deviations = np.sqrt(np.maximum([np.diag(own) for own, _ in found], 0))
 
         # Under broad stimuli, a camera is taken to see beyond their range only once it plainly sees its ends.
         sure = (curves - 2 * deviations)[:, [0, -1]]
         ends = curves[:, [0, -1]] if seen.is_narrow else np.maximum(ends, sure)
 
-        blame = _Blame.of(errors, {name: sizes[name] for name in kinds}, channel, row, inverse, data)
+        blame = _Blame.of(errors, sizes, channel, row, inverse, data)
         if done > 0:  # The first pass knows of no steep edges, and would take them for faults.
             doubt = blame.doubt
         signal = curves @ seen.stimuli
@@ -187,10 +160,10 @@ def estimate_curves(seen: Observations, grid_nm: Array, family: Family | None = 
     read = np.exp(-0.5 * ((grid_nm[:, None] - seen.wavelength_nm) / blur_nm) ** 2)
     read /= read.sum(axis=1, keepdims=True)
     unknowable = seen.unknowable()
-    hidden = total(errors.terms(channel, row), [unknowable.get(name, 0.0) for name in kinds])
+    hidden = np.hstack([np.zeros((row.size, 0)), *(size * loads[name] for name, size in unknowable.items())])
     results = [
-        _on_grid(read @ mean, read @ own @ read.T, read @ gain @ hidden @ (read @ gain).T, narrow=seen.is_narrow)
-        for mean, own, gain in found
+        _on_grid(read @ mean, read @ own @ read.T, read @ gain @ hidden, narrow=seen.is_narrow)
+        for mean, (own, gain) in zip(curves, found, strict=True)
     ]
     values, unbiased, modes, negativity = (np.array(part) for part in zip(*results, strict=True))
     scale = unit[:, None]
@@ -200,11 +173,12 @@ def estimate_curves(seen: Observations, grid_nm: Array, family: Family | None = 
         modes=scale[..., None] * modes,
         sizes=sizes,
         signal=scale * signal,
-        baseline=black + scale * sum(blame.parts[name] for name in ("offset", "glare", "drift", "wander")),
+        baseline=seen.floor.level + scale * sum(blame.parts[name] for name in ("offset", "glare", "drift", "wander")),
         noise=scale * blame.noise,
         held_out=scale * _table(missed, channel, row, observed),
         misfit=blame.misfit,
         negativity=float(negativity.max()),
+        scattered=scattered.height if scattered else 0.0,
         log_evidence=evidence,
     )
 
@@ -234,8 +208,8 @@ def _prior(
     deviations: Array,
     shapes: dict[str, Array],
     family: Family | None,
-    earlier: _Prior | None,
-) -> _Prior:
+    earlier: CurvePrior | None,
+) -> CurvePrior:
     if family is None:
         # Where no stimulus reaches, a curve is a guess, which must not set the scale.
         sure = gaussian_filter1d(np.abs(curves) - np.minimum(deviations, 0.9 * np.abs(curves)), 3, mode="nearest")
@@ -252,11 +226,12 @@ def _prior(
     spreads = {name: peak * spread for name, spread in spreads.items()}
     if earlier is not None:  # Or a curve and its room to wander would lift each other, against a falling black level.
         spreads |= {name: np.minimum(spreads[name], earlier.spreads[name]) for name in ("broad", "medium")}
-    return _Prior(mean, modes, shapes, spreads)
+    return CurvePrior(mean, modes, shapes, spreads)
 
 
-def _on_grid(mean: Array, covariance: Array, hidden: Array, *, narrow: bool) -> tuple[Array, Array, Array, float]:
-    """One channel's `values`, `unbiased`, `modes` and `negativity`. `hidden` is the covariance that the fit ignored."""
+def _on_grid(mean: Array, covariance: Array, ignored: Array, *, narrow: bool) -> tuple[Array, Array, Array, float]:
+    """One channel's `values`, `unbiased`, `modes` and `negativity`. `ignored` are modes that the fit left out."""
+    hidden = ignored @ ignored.T
     modes, peak = square_root(covariance), np.abs(mean).max()
     # A floor is a plateau. A dip at one end, where a weak lamp magnifies any error of the black level, is none.
     floor = float(np.median(sliding_window_view(mean, max(mean.size // 10, 1)), axis=1).min()) * narrow

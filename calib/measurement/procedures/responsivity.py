@@ -11,19 +11,24 @@ from calib.files.display import Plotted
 from calib.files.sections import Block, Picture, Section, Table
 from calib.files.session.codec import encode
 from calib.measurement.bench.file import RadiometerTable
+from calib.measurement.sensitivity.judging import Judged, estimate_and_judge
 from calib.measurement.sensitivity.light import judge_light
 from calib.measurement.sensitivity.measured import Measured
 from calib.measurement.sensitivity.prior import CAMERA, CAMERA_IF_IT_FITS, SMOOTH, family_of
 from designs.estimation.sensitivity import MOST_RESPONSES
-from designs.estimation.support import Judged, estimate_and_judge
 from designs.spectra import Array, Spectra
 
 _UNDETERMINED = 0.03
 """A standard uncertainty above this fraction of the channel's peak marks a wavelength as undetermined."""
 _UNLIT = 0.01
+"""So does having no stimulus with this share of its own peak there."""
 _NOTABLE_OFFSET = 0.02
+"""Of the largest response. Real tables with darks subtracted keep up to 0.6%."""
 _NEVER_BLIND = 0.005
+"""If no response is below this share of the largest, none shows the black level."""
 _SPARSE_ERROR = 0.05
+"""A held-out error above this, in a sweep that was accepted, comes from the gaps between its stimuli."""
+_MOST_LISTED = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,7 +182,7 @@ def sensitivity_from(
     if np.abs(offset).max() > _NOTABLE_OFFSET:
         notes.append(
             f"With no light the responses would be {offset[np.abs(offset).argmax()]:+.1%} of the largest. That offset "
-            "was removed; its likely cause is a black level that was not subtracted, room light or glare."
+            "was removed; its likely cause is a black level that was not subtracted, room light, glare or stray light."
         )
     darkest = np.nanmin(held_out.levels)
     if seen.is_narrow and not measured.black_known and darkest > _NEVER_BLIND:
@@ -222,7 +227,7 @@ def _fit(measured: Measured, grid_nm: Array, prior: str, collection: tuple[Spect
 
 def _held_out(measured: Measured, judged: Judged) -> HeldOut:
     seen, signal = measured.seen, judged.estimate.signal
-    peaks_nm = seen.wavelength_nm[seen.stimuli.argmax(axis=0)] if seen.is_narrow else None
+    peaks_nm = seen.peaks_nm if seen.is_narrow else None
     above = seen.responses - judged.estimate.baseline
     levels = np.where(np.isnan(above), signal, above)
     levels /= np.abs(levels).max(axis=1, keepdims=True)
@@ -236,16 +241,18 @@ def _resting(
     if prior != SMOOTH:
         what = "the built-in model of RGB cameras" if prior == CAMERA else f"the {len(collection)} cameras in {prior}"
         return [f"These curves rest on a prior, {what}: detail that the stimuli cannot show is taken from it."]
-    spans = {
-        name: ", ".join(f"{low:g}-{high:g}" if high > low else f"{low:g}" for low, high in ranges)
-        for name, ranges in undetermined.items()
-    }
-    if narrow or not spans:
-        return [f"The stimuli do not determine {n} at {at} nm to within 3% of its peak." for n, at in spans.items()]
-    where = "; ".join(f"{name} at {at} nm" for name, at in spans.items())
-    return [
-        f"Broad stimuli do not determine fine detail. The curves are uncertain by over 3% of their peak for {where}."
-    ]
+    spans = [f"{name} at {_spans(ranges)}" for name, ranges in undetermined.items()]
+    if narrow and len(spans) <= _MOST_LISTED:
+        return [f"The stimuli do not determine {span} to within 3% of its peak." for span in spans]
+    where = "; ".join(spans) if len(spans) <= _MOST_LISTED else f"{len(spans)} channels, as the plot shows"
+    why = "Broad stimuli do not determine fine detail. " * (not narrow)
+    return [f"{why}The curves are uncertain by over 3% of their peak for {where}."] if spans else []
+
+
+def _spans(ranges: tuple[tuple[float, ...], ...]) -> str:
+    if len(ranges) > _MOST_LISTED:
+        return f"{len(ranges)} places from {ranges[0][0]:g} to {ranges[-1][1]:g} nm"
+    return ", ".join(f"{low:g}-{high:g}" if high > low else f"{low:g}" for low, high in ranges) + " nm"
 
 
 def _ranges(grid_nm: Array, flagged: np.typing.NDArray[np.bool_]) -> tuple[tuple[float, ...], ...]:

@@ -16,7 +16,7 @@ from calib.measurement.engine.files import images, role_of
 from calib.measurement.engine.procedure import Files, Procedure, Supplied
 from calib.measurement.engine.record import Record, stored_spectra
 from calib.measurement.engine.runner import bench_for, perform
-from calib.measurement.engine.steps import Block, Scene, Step, meter
+from calib.measurement.engine.steps import Arrangement, Block, Step, meter
 from calib.measurement.procedures.refusal import keep_curves, keep_refusal
 from calib.measurement.procedures.responsivity import Sensitivity, sensitivity_from
 from calib.measurement.responses.table import Responses
@@ -39,8 +39,8 @@ _METERED_INFRARED_NM = (700.0, 750.0, 800.0, 850.0, 900.0, 950.0)
 _QUICK_LINES = 21
 """Every 20 nm across the visible. Choosing lines adaptively gained nothing over even steps."""
 _QUICK_COST = (
-    "This was a quick sweep. Its curves are typically off by 2% of the peak, and by 10% or more at a steep edge "
-    "between two lines. That serves for a profile; take the full sweep before you order a filter."
+    "This was a quick sweep. With lines 20 nm apart, curves are typically off by 2% of the peak, and by 10% or more "
+    "at a steep edge. That serves for a profile; take the full sweep before you order a filter."
 )
 _SWEEP_LEVEL = 0.55
 """Leaves room for a peak between the wavelengths that are metered."""
@@ -94,8 +94,8 @@ class MeasureSensitivity(Procedure[Sensitivity]):
         return {f"{nm:g} nm": nm for nm in grid_nm.tolist()}
 
     def blocks(self) -> list[Block]:
-        scenes = {name: Scene("white", name) for name in self.filters}
-        scenes |= {name: Scene("white", source=name) for name in self.leds}
+        scenes = {name: Arrangement("white", name) for name in self.filters}
+        scenes |= {name: Arrangement("white", source=name) for name in self.leds}
         if scenes:
             lit = [Block(f"Stimulus: {n}", [meter(scene, n), *_stimulus(scene, n, n)]) for n, scene in scenes.items()]
             return [*lit, *(_darks(name) for name in scenes)]
@@ -103,7 +103,7 @@ class MeasureSensitivity(Procedure[Sensitivity]):
         lines_nm = list(self.lines_nm.values())
         wanted_nm = _METERED_NM + _METERED_INFRARED_NM * (lines_nm[-1] > 780)
         metered_nm = dict.fromkeys(min(lines_nm, key=lambda nm: abs(nm - wanted)) for wanted in wanted_nm)
-        scenes = {name: Scene("monochromator", wavelength_nm=nm) for name, nm in self.lines_nm.items()}
+        scenes = {name: Arrangement("monochromator", wavelength_nm=nm) for name, nm in self.lines_nm.items()}
         return [
             Block("Meter the sweep", [meter(scenes[f"{nm:g} nm"], _SWEEP, _SWEEP_LEVEL) for nm in metered_nm]),
             *(
@@ -177,13 +177,13 @@ class MeasureSensitivity(Procedure[Sensitivity]):
         return from_diode(self.responses, self.diode, self.bandwidth_nm)
 
 
-def _stimulus(scene: Scene, name: str, exposure: str) -> list[Step]:
+def _stimulus(scene: Arrangement, name: str, exposure: str) -> list[Step]:
     reading = Step("spectrum", "stimulus", scene, name)
     return [reading, Step("frame", "response", scene, name, exposure), reading]
 
 
 def _dark(exposure: str) -> Step:
-    return Step("frame", "dark", Scene("dark"), exposure, exposure)
+    return Step("frame", "dark", Arrangement("dark"), exposure, exposure)
 
 
 def _darks(exposure: str) -> Block:

@@ -5,18 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from calib.files.formats.load import load_spectra
+from calib.measurement.sensitivity.judging import Judged
 from calib.measurement.sensitivity.measured import Measured
 from designs.estimation.priors import Family
 from designs.estimation.sensitivity import estimate_curves
-from designs.estimation.support import Judged
 from designs.resampling import resample
 
 _USUAL = {"D65": "daylight", "A": "tungsten", "FL2": "a fluorescent tube", "FL11": "a three-band fluorescent lamp"}
-_DOUBTFUL, _REFUSED = 4.0, 12.0
+_DOUBTFUL_EVIDENCE, _REFUSED_EVIDENCE = 4.0, 12.0
 """By how much the log evidence for another light must exceed that for the named one."""
 _RED_TO_BLUE = (0.37, 1.3)
 """The area under red over that under blue is 0.39 to 1.07 in the 28 cameras of Jiang and others (2013)."""
 _MOST_ROWS = 200
+"""Each other light costs a fit, which is slow for larger charts."""
 
 
 def judge_light(measured: Measured, judged: Judged, family: Family) -> Judged:
@@ -35,14 +36,14 @@ def judge_light(measured: Measured, judged: Judged, family: Family) -> Judged:
         advice = (
             f"The chart looks more like it was under {_USUAL[best]} than under the light named: try --light {best}."
         )
-        if gains[best] > _REFUSED:
+        if gains[best] > _REFUSED_EVIDENCE:
             refusal = (
                 f"{judged.refusal} {advice}"
                 if judged.refusal
                 else f"{advice} If the light is right, give --prior smooth."
             )
             return replace(judged, refusal=refusal)
-        if gains[best] > _DOUBTFUL:
+        if gains[best] > _DOUBTFUL_EVIDENCE:
             judged = replace(judged, cautions=(*judged.cautions, f"{advice} A wrong light makes wrong curves."))
     return replace(judged, cautions=(*judged.cautions, *_doubt_of_balance(measured, judged)))
 

@@ -3,10 +3,12 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from calib.files.plotting import curve_colour, new_figure
+from calib.files.plotting import PALETTE, curve_colour, new_figure
 
 if TYPE_CHECKING:
     from calib.measurement.procedures.responsivity import HeldOut, Sensitivity
@@ -41,16 +43,22 @@ def draw_curves(axes: Axes, result: "Sensitivity") -> None:
     curves = result.curves
     for index, name in enumerate(curves.names):
         values, band = curves.values[:, index], 1.96 * result.uncertainty.values[:, index]
-        colour = curve_colour(name, index)
+        colour = _colour(curves.names, index)
         axes.plot(curves.wavelength_nm, values, color=colour, label=name)
         axes.fill_between(
             curves.wavelength_nm, np.maximum(values - band, 0), values + band, color=colour, alpha=0.25, lw=0
         )
         for start, stop in () if result.rests_on_prior else result.undetermined_nm.get(name, ()):
-            axes.axvspan(start, stop, color=_GREY, alpha=0.07, linewidth=0)
+            axes.axvspan(start, stop, color=_GREY, alpha=0.21 / max(len(curves), 3), linewidth=0)
     title = "Sensitivities with their 95% band" + ", resting on a prior" * result.rests_on_prior
     axes.set(xlabel="Wavelength (nm)", ylabel="Relative sensitivity", title=title, ylim=(0, None))
-    axes.legend(axes.get_lines(), curves.names, loc="upper left")
+    axes.legend(axes.get_lines(), curves.names, loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + len(curves) // 13)
+
+
+def _colour(channels: tuple[str, ...], index: int) -> str:
+    if len(channels) <= len(PALETTE):
+        return curve_colour(channels[index], index)
+    return to_hex(colormaps["turbo"](index / (len(channels) - 1)))
 
 
 def draw_residuals(axes: Axes, held_out: "HeldOut", *, by_level: bool = False) -> None:
@@ -59,7 +67,7 @@ def draw_residuals(axes: Axes, held_out: "HeldOut", *, by_level: bool = False) -
     errors = 100 * held_out.errors
     for index, name in enumerate(held_out.channels):
         x = 100 * held_out.levels[:, index] if by_level else along
-        axes.plot(x, errors[:, index], ".", color=curve_colour(name, index), markersize=4, label=name)
+        axes.plot(x, errors[:, index], ".", color=_colour(held_out.channels, index), markersize=4, label=name)
     axes.axhline(0, color=_GREY, linewidth=0.8)
     if by_level:
         axes.set(xlabel="Response (% of the channel's largest)", title="The same, by size of response")

@@ -8,6 +8,7 @@ from calib.measurement.charts.definition import load_chart
 from calib.measurement.procedures.responsivity import Sensitivity
 from calib.measurement.responses.table import Responses
 from designs.estimation.camera_model import draw_rgb_cameras
+from designs.estimation.observations import Observations
 from designs.resampling import resample
 
 NM = np.arange(380.0, 781.0, 5)
@@ -73,7 +74,9 @@ def test_d3x_from_its_tables_to_its_tungsten_chart(cli, shared, tmp_path):
 
 def test_a_sweep_without_an_infrared_filter_does_not_ring(shared, tmp_path):
     lab = shared / "data/labs/d810"
-    curves = calib.measure_sensitivity(tmp_path, responses=lab / "responses.csv", stimuli=lab / "stimuli.csv").curves
+    found = calib.measure_sensitivity(tmp_path, responses=lab / "responses.csv", stimuli=lab / "stimuli.csv")
+    curves, notes = found.curves, " ".join(found.notes)
+    assert ("infrared" in notes, "scattered" in notes) == (True, False)
     red = curves.values[curves.wavelength_nm >= 695, 0]
     assert np.std(np.diff(red) / red[1:]) < 0.03
 
@@ -85,6 +88,65 @@ def test_a_photodiode_gives_its_authors_curves(shared, tmp_path):
     )
     theirs = np.loadtxt(lab / "authors-sensitivity-2.csv", delimiter=",", skiprows=1)[:, 1:]
     assert np.sqrt(np.mean((found.curves.values - theirs / theirs.max()) ** 2, axis=0)).max() < 0.005
+    assert found.notes == ()
+
+
+@pytest.mark.parametrize(("samples", "every"), [("cotton", 1), ("paper", 3)])
+def test_sixteen_narrow_bands_are_found_even_at_the_ends_of_the_range(shared, tmp_path, samples, every):
+    lab = shared / "data/labs/imager16"
+    whole = calib.load_responses(lab / f"{samples}-responses.csv")
+    given = whole.in_channels(whole.channels[::every])  # All sixteen take a while, so only one set has them.
+    found = calib.measure_sensitivity(tmp_path, responses=given, stimuli=lab / f"{samples}-reflectance.csv")
+    nm, values = found.curves.wavelength_nm, found.curves.values
+    assert found.held_out_error <= 0.03
+    assert nm @ values / values.sum(axis=0) == pytest.approx(np.arange(400, 701, 20 * every), abs=5)
+
+
+def test_scattered_light_in_a_real_sweep_is_named_and_lies_within_the_band(shared, tmp_path):
+    lab = shared / "data/labs/d7000"
+    found = calib.measure_sensitivity(
+        tmp_path, responses=lab / "responses.csv", diode=lab / "diode-responsivity.csv", bandwidth_nm=5
+    )
+    truth = resample(calib.load_spectra(lab / "monochromator.csv"), found.curves.wavelength_nm).values
+    truth = truth / truth.max()
+    assert "scattered light" in " ".join(found.notes)
+    assert np.mean((np.abs(found.curves.values - truth) <= 1.96 * found.uncertainty.values)[truth < 0.1]) >= 0.85
+
+
+@pytest.mark.parametrize("floor", [np.linspace(0.1, 1, NM.size), np.exp(-(((NM - 580) / 150) ** 2))])
+def test_a_floor_that_varies_along_a_sweep_is_mostly_removed(nikon, tmp_path, floor):
+    lamp = on_grid("A")
+    values = nikon * lamp
+    scattered = 0.05 * values.max() * np.outer(floor, values.sum(axis=0) / values.sum(axis=0).max())
+    found = sweep(tmp_path, values + scattered, lamp[:, 0])
+    error, coverage = error_and_coverage(found, nikon)
+    assert "scattered light" in " ".join(found.notes)
+    assert error < 0.5 * np.sqrt(np.mean((scattered / lamp) ** 2))
+    assert coverage > 0.95
+
+
+def test_neither_crosstalk_nor_an_infrared_leak_nor_noise_is_taken_for_scattered_light(shared):
+    rng, fine_nm = np.random.default_rng(0), np.arange(380.0, 781.0)
+    lines = np.exp(-0.5 * ((fine_nm[:, None] - NM) / 3) ** 2) * on_grid("A")[:, 0]
+    for path in sorted((shared / "data/cameras").iterdir()):
+        camera = resample(calib.load_spectra(path).red_first(), fine_nm, outside="zero").values
+        for leak in (0, 0.03 * np.outer(fine_nm > 690, [1, 0.3, 0.1])):
+            responses = (camera / camera.max() + leak).T @ lines
+            noisy = rng.normal(responses, 0.001 * responses.max())
+            assert Observations(fine_nm, lines, noisy).scattered() is None, path.name
+
+
+def test_values_that_the_camera_rendered_are_refused_as_not_linear(shared, tmp_path):
+    lab = shared / "data/labs/rendered"
+    with pytest.raises(calib.MeasurementError, match="not linear"):
+        calib.measure_sensitivity(tmp_path, responses=lab / "responses.csv", light="A", chart=lab / "chart.csv")
+
+
+@pytest.mark.parametrize(("columns", "message"), [([2, 1, 0], "R and B look swapped"), ([0, 1, 1], "G and B are cop")])
+def test_swapped_and_copied_channels_are_named(nikon, tmp_path, columns, message):
+    given = table(chart_responses(nikon)[:, columns])
+    stimuli = calib.Spectra(NM, on_grid("colorchecker") * on_grid("D65"), given.names)
+    assert message in " ".join(calib.measure_sensitivity(tmp_path, responses=given, stimuli=stimuli).notes)
 
 
 def test_data_that_no_curve_explains_are_refused(shared, tmp_path):
