@@ -18,6 +18,7 @@ import calib
 from calib.measurement.bench.file import RadiometerTable
 from calib.measurement.procedures.responsivity import RefusedCurvesError, Sensitivity, sensitivity_from
 from calib.measurement.sensitivity.measured import Measured
+from calib.measurement.sensitivity.prior import CAMERA_IF_IT_FITS
 from designs.colorimetry import delta_e, xyz_to_lab, xyz_weights
 from designs.estimation.observations import Observations
 from designs.resampling import resample
@@ -75,6 +76,7 @@ def main() -> None:
     samples = resample(calib.load_spectra(arguments.reflectances), SCORED).values
     chart, daylight = (resample(calib.load_spectra(name), NM).values for name in ("colorchecker", "D65"))
     rng, scores, refused = np.random.default_rng(0), dict[str, list[tuple[float, float, float]]](), []
+    own_rng = np.random.default_rng(1)  # For the quick sweep.
     for camera in cameras[arguments.first :: arguments.every]:
         truth, others = on_every_nanometre(camera), tuple(other for other in cameras if other is not camera)
         patches = truth @ (chart * daylight) * rng.normal(1, 0.01, (3, 24))
@@ -85,6 +87,8 @@ def main() -> None:
         for name, fault in FAULTS.items():
             lines = fault(truth @ LINES, truth) * rng.normal(1, 0.002, GRID.size) * rng.normal(1, 0.001, (3, GRID.size))
             cases[f"sweep, {name}"] = (LINES, rng.normal(lines, 1e-4 * lines.max()), "smooth", ())
+        quick = truth @ LINES[:, ::4] * own_rng.normal(1, 0.002, 21) * own_rng.normal(1, 0.001, (3, 21))
+        cases["quick sweep"] = (LINES[:, ::4], own_rng.normal(quick, 1e-4 * quick.max()), CAMERA_IF_IT_FITS, ())
         for name, case in cases.items():
             try:
                 found = estimate(*case)

@@ -29,7 +29,7 @@ def test_a_quick_sweep_takes_21_lines_and_says_what_that_costs(bench, session):
 def infrared_bench(write_bench, tmp_path):
     nm = np.arange(350.0, 1051.0, 5)
     dyes = np.exp(-0.5 * ((nm[:, None] - [605, 535, 460]) / [30, 35, 28]) ** 2)
-    clear = np.interp(nm, [600, 800, 1050], [0.9, 0.7, 0])[:, None] / (
+    clear = np.interp(nm, [600, 850, 1000], [0.9, 0.6, 0])[:, None] / (
         1 + np.exp((np.array([700, 780, 810, 790]) - nm[:, None]) / 18)
     )
     curves = (np.pad(dyes, ((0, 0), (0, 1))) + clear) / 1.1
