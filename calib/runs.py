@@ -21,6 +21,7 @@ from calib.measurement.procedures.chart import MeasureChart, chart_for
 from calib.measurement.procedures.exposure import MeasureExposure
 from calib.measurement.procedures.flat import MeasureFlat
 from calib.measurement.procedures.light import MeasureLight
+from calib.measurement.procedures.linearity import CheckCamera
 from calib.measurement.procedures.noise import MeasureNoise
 from calib.measurement.procedures.reflectances import MeasureReflectances, plan_reflectances
 from calib.measurement.procedures.sensitivity import MeasureSensitivity
@@ -42,6 +43,7 @@ PROCEDURES: dict[str, type[Procedure[Any]]] = {
         MeasureReflectances,
         MeasureLeds,
         MeasureMix,
+        CheckCamera,
         Validate,
     )
 }

@@ -180,4 +180,4 @@ def relay_warnings() -> None:
         else:
             show(message, category, *place, **more)
 
-    warnings.showwarning = relay  # type: ignore[assignment]
+    warnings.showwarning = relay

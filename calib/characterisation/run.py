@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,7 @@ from calib.runs import CHARACTERISATION
 from calib.validation.validate import validate
 from calib.version import __version__
 
-_MEASURE: dict[str, Callable[..., object]] = {
+_MEASURE: dict[str, Callable[..., Any]] = {
     "noise": measure_noise,
     "sensitivity": measure_sensitivity,
     "light": measure_light,
@@ -59,7 +60,8 @@ def characterise(
         resume: Continue the session's last characterisation, with its options except where they are given again.
     """
     folder = Path(session)
-    choices = Choices(quick, tuple(filters), tuple(leds), None if chart is None else str(chart), corners, tolerance)
+    chart = chart and str(Path(chart).resolve() if Path(chart).exists() else chart)  # It may be resumed from elsewhere.
+    choices = Choices(quick, tuple(filters), tuple(leds), chart or None, corners, tolerance)
     if not (folder / DATABASE).exists():
         require_unused(folder)
     own, begun = _last_characterisation(folder) if resume else (None, {})
@@ -69,7 +71,7 @@ def characterise(
     planned = plan(folder, bench, choices, may_connect=True)
     own = _record(folder, own, bench, choices)
 
-    skipped = dict(planned.skipped)
+    skipped, measured = dict(planned.skipped), {}
     for name, options in planned.options.items():
         if name == "validation":
             options = options | {"tolerance": choices.tolerance}
@@ -78,7 +80,7 @@ def characterise(
                 continue
         try:
             if not begun.get(name) or name in _ON_CHART:  # Those are read again, in case the corners were corrected.
-                _MEASURE[name](folder, bench=bench, resume=name in begun, progress=progress, **options)
+                measured[name] = _MEASURE[name](folder, bench=bench, resume=name in begun, progress=progress, **options)
         except MeasurementError as error:
             if name != "noise" or not _has_all_readings(folder, name):
                 write_report(folder)
@@ -87,9 +89,12 @@ def characterise(
             warnings.warn(f"The noise was not found. {error}", CalibWarning, stacklevel=2)
 
     progress("Writing the profile and the report", 0, 1)
+    validation = measured.get("validation")
     results = load_session(folder)
+    results = replace(results, validation=validation or results.validation)  # A design's may have come since.
     done |= {name: _finding(name, results) for name in planned.options if name not in skipped}
-    profiles, notes = [], []
+    profiles: list[Path] = []
+    notes: list[str] = []
     if reason := _cannot_see_colour(results):
         skipped["profile"] = reason
     else:
@@ -98,7 +103,7 @@ def characterise(
             done["profile"] = ", ".join(map(str, profiles))
         else:
             skipped["profile"], notes = notes[0], []
-    verdict = results.validation.verdict if results.validation and "validation" in done else None
+    verdict = validation.verdict if validation else None
     if profiles and verdict != "pass":
         notes.insert(0, "No validation has passed, so nothing proves this profile.")
     with open_session(folder) as opened:
@@ -106,7 +111,7 @@ def characterise(
     report = write_report(folder)
     done["report"] = str(report)
     progress("Writing the profile and the report", 1, 1)
-    results = load_session(folder)
+    results = replace(results, unfinished=tuple(name for name in results.unfinished if name != CHARACTERISATION))
     return Characterisation(done, skipped, results, verdict, report, tuple(profiles), tuple(notes), results.simulated)
 
 
@@ -186,7 +191,9 @@ def _write_profiles(folder: Path, *, from_chart: bool) -> tuple[list[Path], list
     written, notes = [], []
     for name in ("profile.icc", "profile.dcp"):
         try:
-            export = export_profile(folder / name, session=folder, from_chart=from_chart, overwrite=True)
+            export = export_profile(
+                folder / name, session=folder, correction="anchored", from_chart=from_chart, overwrite=True
+            )
         except InputError as error:  # Such as more channels than the format holds.
             notes.append(f"No {name} was written. {error}")
         else:

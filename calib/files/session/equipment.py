@@ -42,5 +42,12 @@ def equipment_of(session: Session) -> Equipment:
     return Equipment(**{name: " / ".join(dict.fromkeys(values)) for name, values in found.items()})
 
 
+def changed_equipment(session: Session) -> dict[str, list[str]]:
+    """Whatever the session's frames state in more than one way."""
+    stated = [settings.get("equipment", {}) for run in session.runs() for _, settings in session.frame_records(run.id)]
+    found = {field.name: list(dict.fromkeys(_values(field.name, stated))) for field in fields(Equipment)}
+    return {name: values for name, values in found.items() if len(values) > 1}
+
+
 def _values(name: str, sources: Iterable[dict[str, Any]]) -> list[str]:
     return [str(value) for source in sources if (value := source.get(name)) and value not in _UNNAMED]

@@ -14,7 +14,7 @@ from calib.watching import Event, FrameTaken, SpectrumTaken, StepBegun
 from designs.spectra import Array, Spectra
 
 _SAMPLES_ACROSS = 64
-_SHOWN_WIDTH = 640
+_SHOWN_WIDTH = 480
 _CLIPPED_COLOUR = (255, 0, 40)
 _LEAST_FOR_DRIFT = 0.05
 """Of full scale. In a darker frame, a change of the black level would pass for one of the lamp."""
@@ -41,7 +41,7 @@ class Glimpse:
         clipped: The share of the samples there that clip, in the worst channel.
         drift: The light's relative change between like readings of the latest block that has any.
         largest_drift: The largest of those in the run.
-        is_spoilt: Whether the latest frame clips, and should not: a test frame or one of a noise series may.
+        spoilt: How many frames have clipped that should not: a test frame or one of a noise series may.
     """
 
     taken: FrameTaken | None = None
@@ -52,7 +52,7 @@ class Glimpse:
     largest_drift: float = 0.0
     curves: Curves | None = None
     simulated: bool = False
-    is_spoilt: bool = False
+    spoilt: int = 0
 
     def picture(self) -> NDArray[np.uint8] | None:
         """The frame in 8-bit RGB, with clipped parts red. Only a chart is brightened: a dark should look dark."""
@@ -103,7 +103,8 @@ class Monitor:
         means, level, clipped = _sample(taken)
         simulated = self.glimpse.simulated or frame.simulated
         self._update(taken=taken, frames=self.glimpse.frames + 1, level=level, clipped=clipped, simulated=simulated)
-        self._update(is_spoilt=clipped > MOST_CLIPPED and taken.role != "meter" and self._procedure != "noise")
+        if clipped > MOST_CLIPPED and taken.role != "meter" and self._procedure not in ("noise", "linearity"):
+            self._update(spoilt=self.glimpse.spoilt + 1)
         if taken.role == "dark":
             self._darks[taken.exposure_s] = means
         if taken.role in ("flat", "flat-after") and _LEAST_FOR_DRIFT < level < 1 and not clipped:

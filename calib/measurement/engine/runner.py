@@ -1,14 +1,16 @@
 """Running a procedure on a bench or on files, from the start or from where it stopped."""
 
 import shutil
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from calib.errors import DeviceError, InputError, driver_input
+from calib.errors import CalibWarning, DeviceError, InputError, driver_input
 from calib.files.session.codec import encode
+from calib.files.session.equipment import changed_equipment
 from calib.files.session.store import Session, open_session
 from calib.files.session.tables import BlockDone, Reading, Run
 from calib.measurement.bench.file import BenchFile, load_bench
@@ -69,6 +71,14 @@ def perform(
             _acquire(procedure, session, run, bench, progress)
         else:
             _import(procedure, Record.of(session, session.add(run)), supplied, progress)
+        if session.frame_records(run.id):
+            for name, values in changed_equipment(session).items():
+                warnings.warn(
+                    f"The frames in {session.folder} differ in their {name}: {', '.join(values)}. What was measured "
+                    "with one may not hold for another, so give each its own session.",
+                    CalibWarning,
+                    stacklevel=1,
+                )
         outcome = procedure.analyse(Record.of(session, run))
         session.finish(run)
         return outcome

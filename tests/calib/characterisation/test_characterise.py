@@ -10,6 +10,8 @@ from calib.characterisation.run import characterise
 from calib.results import load_session
 from calib.watching import StepBegun, Stopped, watch
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*rest on a prior")
+
 
 def without(bench, *kinds):
     text = bench.read_text(encoding="utf-8")

@@ -19,6 +19,7 @@ from calib.measurement.bench.simulation import build_simulator
 from calib.measurement.engine.rig import connect_rig
 from calib.measurement.engine.turns import plan_turns
 from calib.measurement.procedures.sensitivity import MeasureSensitivity
+from calib.results import load_session
 from calib.watching import FrameTaken, SpectrumTaken, StepBegun, Stopped, Warned, watch
 from drivers.registry import KINDS
 
@@ -168,3 +169,16 @@ def test_a_dry_run_of_a_sweep_by_hand_takes_hours(cli, tmp_path):
 
 def test_darks_whose_noise_is_under_one_step_may_be_alike(write_bench, session):
     assert calib.measure_flat(session, bench=write_bench("scanner", effects={"bits": 8})).channels == ("Y",)
+
+
+def test_frames_say_what_a_session_is_of_and_another_body_is_noticed(session, tmp_path):
+    def measure(model):
+        tags = [(271, "s", 0, "Acme", True), (272, "s", 0, model, True), (33434, "2I", 1, (1, 100), True)]
+        white = np.random.default_rng(len(model)).integers(29000, 31000, (40, 40), dtype=np.uint16)
+        tifffile.imwrite(tmp_path / "white.tif", white, extratags=tags)
+        calib.measure_exposure(session, files=tmp_path / "white.tif")
+
+    measure("One")
+    assert load_session(session).equipment == Equipment(body="Acme One")
+    with pytest.warns(calib.CalibWarning, match="differ in their body: Acme One, Acme Other"):
+        measure("Other")
