@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calib.errors import CalibWarning, InputError, MeasurementError
-from calib.export.calibration import UnderLight
+from calib.export.calibration import DEFAULT_CORRECTION, UnderLight
 from calib.export.common import camera_in_image, camera_in_session, session_file
 from calib.files.camera_doubts import channel_doubts
 from calib.files.formats.load import SpectraLike
@@ -21,6 +21,7 @@ from calib.measurement.sensitivity.given import patches_of
 from calib.measurement.sensitivity.measured import listed
 from calib.measurement.sensitivity.tables import clipped_cells
 from designs.colorimetry import DeltaE, Formula, summarise, xyz_to_lab, xyz_weights
+from designs.corrections.anchored import without_roots
 from designs.corrections.fit import Correction, fit_correction, term_count
 from designs.corrections.method import Training
 from designs.resampling import resample, working_grid
@@ -30,8 +31,8 @@ from drivers.frames.tiles import INFRARED
 LEAST_PATCHES = 8
 _MOST_CLIPPED_SHARE = 0.001
 """Of a patch's pixels: a stray hot pixel, and no more."""
-_MOST_FOLDS, _MOST_SLOW_FOLDS = 50, 8
-"""For a matrix and for any other correction, so that either takes a second or two."""
+_MOST_FOLDS, _MOST_SLOW_FOLDS = 50, 24
+"""For a matrix and for any other correction, so that either takes only seconds."""
 _FEW_TERMS = 6
 """A correction with more can miss through having too few patches."""
 _GREY_CHROMA, _LEAST_GREY_Y = 6.0, 0.1
@@ -138,7 +139,19 @@ class ChartSamples:
     light: Spectra | None
 
     def fit(self, method: str) -> tuple[UnderLight, Array]:
-        """The correction, and the XYZ of each patch when it is left out of the fit."""
+        """The correction, and the XYZ of each patch when it is left out of the fit.
+
+        `anchored` gives way to the default matrix if that does better on those, so asking for it never costs accuracy.
+        """
+        light, held_out = self._fit(method)
+        if method == "anchored":
+            plain, its_held_out = self._fit(DEFAULT_CORRECTION)
+            if self.delta_e(its_held_out).mean < self.delta_e(held_out).mean:
+                matrix = Correction(method, without_roots(plain.correction.apply(np.eye(3))))
+                return replace(plain, correction=matrix), its_held_out
+        return light, held_out
+
+    def _fit(self, method: str) -> tuple[UnderLight, Array]:
         values, white_xyz = self.patches.responses, self.patches.white_xyz
 
         def fit(kept: Training) -> tuple[Correction, Array]:
@@ -168,9 +181,11 @@ class ChartSamples:
         if mean > _DOUBTFUL_DELTA_E:
             warnings.warn(f"{missed}, where a good capture gives under 5. {causes}", CalibWarning, stacklevel=4)
 
-    def notes(self, method: str) -> list[str]:
-        measured, chart = self.measured, self.measured.chart
+    def notes(self, correction: Correction) -> list[str]:
+        measured, chart, method = self.measured, self.measured.chart, correction.method
         notes = [f"The {method} correction is fitted straight to {self.usable.sum()} patches of {measured.source}."]
+        if method == "anchored" and correction.as_matrix(3) is not None:
+            notes.append("A matrix predicts the patches best, so the table only keeps saturated colours real.")
         notes += [chart.statement, *measured.notes]
         if not self.usable.all():
             notes.append(f"Clipped or missing, and left out: {listed(chart.names, ~self.usable)}.")

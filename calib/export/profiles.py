@@ -237,7 +237,7 @@ def _from_chart(
         file.path,
         file.format,
         simulated,
-        (*samples.notes(light.correction.method), _order_note(patches.channels, order), *notes),
+        (*samples.notes(light.correction), _order_note(patches.channels, order), *notes),
         samples.delta_e(held_out + by_the_file),
         cross_validated=True,
         correction=light.correction.method,

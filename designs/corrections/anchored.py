@@ -21,9 +21,11 @@ _ANCHOR_LEVEL = 0.6
 _ANCHOR_SHARE = 0.01
 _LEAST_POWER = 0.05
 """An anchor is divided by the light's power, taken as at least this share of its mean: lamps have gaps."""
-_MATRIX_SHARES = (0.03, 0.01, 0.003)
+_MATRIX_SHARES = (0.02, 0.005)
 """With no curves: the shares of the weight that cross-validation may give to agreeing with a matrix."""
 _FOLDS = 8
+_TOLERANCE = 1e-5
+"""Ends a fit within about 0.001 ΔE of its least, in a third of the steps: cross-validation makes hundreds."""
 
 
 def _terms(responses: Array, *_: object) -> Array:
@@ -57,7 +59,7 @@ def _fit_with_anchors(training: Training, responses: Array, xyz: Array, share: f
     joined = replace(noisy, responses=np.vstack([noisy.responses, responses]), xyz=np.vstack([noisy.xyz, xyz]))
     shares = np.repeat([(1 - share) / samples, share / anchors], [samples, anchors])
     terms = _terms(joined.responses)
-    return solve(terms, joined, white=np.ones(terms.shape[1]), perceptual=True, shares=shares)
+    return solve(terms, joined, white=np.ones(terms.shape[1]), perceptual=True, shares=shares, tolerance=_TOLERANCE)
 
 
 def _fit_without_curves(training: Training) -> Array:
@@ -72,11 +74,16 @@ def _fit_without_curves(training: Training) -> Array:
 def _candidates(training: Training) -> Array:
     """Shape (candidates, terms, 3): the matrix, then root-polynomials that are held to it less and less."""
     noisy, channels = training.with_noise(), training.responses.shape[1]
-    matrix = solve(noisy.responses, noisy, white=np.ones(channels), perceptual=True)
+    matrix = solve(noisy.responses, noisy, white=np.ones(channels), perceptual=True, tolerance=_TOLERANCE)
     vivid = np.maximum(training.responses, 1e-6) ** 2  # Each sample with its channels' ratios squared.
     vivid *= _ANCHOR_LEVEL / vivid.max(axis=1, keepdims=True)
     fits = [_fit_with_anchors(training, vivid, vivid @ matrix, share) for share in _MATRIX_SHARES]
-    return np.array([np.pad(matrix, ((0, len(fits[0]) - channels), (0, 0))), *fits])
+    return np.array([without_roots(matrix), *fits])
+
+
+def without_roots(matrix: Array) -> Array:
+    """The weights of an anchored correction that is just this matrix, of shape (channels, 3)."""
+    return np.pad(matrix, ((0, _terms(np.ones(len(matrix))).size - len(matrix)), (0, 0)))
 
 
 ANCHORED = Method(_terms, _fit, lambda channels, _: polynomial(rooted=True).count(channels, 2))

@@ -17,6 +17,7 @@ def solve(
     perceptual: bool = False,
     squared: bool = False,
     shares: Array | None = None,
+    tolerance: float = 1e-8,
 ) -> Array:
     """Shape (terms, 3), solved in orthonormal coordinates of the free part. Terms that repeat share their weight.
 
@@ -26,6 +27,7 @@ def solve(
         perceptual: Go on from least squares to the least mean ΔE, by the training's formula.
         squared: Take the mean of the square of ΔE instead.
         shares: Shape (samples,), summing to 1: how much each counts in that mean, if not equally.
+        tolerance: The search ends when a step lowers that mean by less than this share.
     """
     fixed, free = np.zeros((terms.shape[1], 3)), np.eye(terms.shape[1])
     if white is not None:
@@ -41,13 +43,13 @@ def solve(
     coordinates = basis.T @ (emphasis * (training.xyz - offset))
     if perceptual and kept.any():
         coordinates = _minimise_difference(
-            basis / emphasis, coordinates, offset, training, emphasis[:, 0] ** 2, squared
+            basis / emphasis, coordinates, offset, training, emphasis[:, 0] ** 2, squared, tolerance
         )
     return np.asarray(fixed + free @ (directions[kept].T / strengths[kept]) @ coordinates)
 
 
 def _minimise_difference(
-    basis: Array, start: Array, offset: Array, training: Training, counts: Array, squared: bool
+    basis: Array, start: Array, offset: Array, training: Training, counts: Array, squared: bool, tolerance: float
 ) -> Array:
     """The coordinates for which `offset + basis @ coordinates` has the least mean ΔE, each sample counted so often."""
     white_xyz = training.white_xyz
@@ -63,5 +65,5 @@ def _minimise_difference(
 
     from scipy.optimize import minimize
 
-    found = minimize(mean_difference, np.zeros(start.size), jac=True, method="L-BFGS-B", options={"ftol": 1e-8})
+    found = minimize(mean_difference, np.zeros(start.size), jac=True, method="L-BFGS-B", options={"ftol": tolerance})
     return np.asarray(start + found.x.reshape(3, -1).T * unit * white_xyz)

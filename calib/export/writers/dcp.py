@@ -8,7 +8,7 @@ import numpy as np
 from calib.errors import InputError
 from calib.export.writers.transform import Mapped, Transform
 from calib.files.icc import D50, adaptation
-from designs.corrections.baking.hue_table import apply_hue_table, bake_hue_table
+from designs.corrections.baking.hue_table import apply_hue_table, bake_hue_tables
 from designs.spectra import Array
 from designs.temperature import MOST_DUV, nearest_black_body
 
@@ -49,11 +49,13 @@ def write_dcp(transforms: Sequence[Transform], title: str, model: str, *, linear
             f"{' and '.join(each.light.name for each in transforms)} are too close in colour temperature for a raw "
             "converter to blend between them. Give one light, or a warm and a cool one, such as A and D65."
         )
-    for index, transform in enumerate(sorted(transforms, key=lambda each: _LIGHT_SOURCES[_code(each)][1])):
+    transforms = sorted(transforms, key=lambda each: _LIGHT_SOURCES[_code(each)][1])
+    baked = bake_hue_tables([each.safe for each in transforms]) if any(each.needs_table for each in transforms) else []
+    for index, transform in enumerate(transforms):
         light, forward = transform.light, transform.to_d50 @ transform.invertible_matrix
         to_camera = light.neutral[transform.order, None] * np.linalg.inv(forward) @ adaptation(light.light_xyz)
-        if any(each.needs_table for each in transforms):
-            forward, table = bake_hue_table(transform.safe)
+        if baked:
+            forward, table = baked[index]
             entries[_TABLE_SIZES] = _entry(_LONG, [*table.shape[:2], 1])
             entries[_TABLE + index] = _entry(_FLOAT, table.ravel())
         entries[_ILLUMINANT + index] = _entry(_SHORT, [_code(transform)])

@@ -4,6 +4,7 @@ A table has shape (hues, saturations, 3): the hue's shift in degrees, and factor
 HSV of linear ProPhoto RGB.
 """
 
+from collections.abc import Sequence
 from itertools import permutations
 
 import numpy as np
@@ -16,24 +17,32 @@ _HUES, _SATURATIONS = 180, 64
 _ALMOST_GREY = 1e-3
 
 
-def bake_hue_table(safe: SafeCorrection) -> tuple[Array, Array]:
-    """The forward matrix, for responses as a column, and the table that completes it.
+def bake_hue_tables(lights: Sequence[SafeCorrection]) -> list[tuple[Array, Array]]:
+    """For each light the forward matrix, for responses as a column, and the table that completes it.
 
     What a matrix sends beyond ProPhoto RGB never reaches the table: Adobe's converters clip it, and RawTherapee lets it
-    by, with its negative luminance. So the matrix only takes each channel for the nearest of ProPhoto's primaries,
-    which keeps every response inside, and the table does all the work.
+    by, with its negative luminance. So a matrix takes each channel for the nearest of ProPhoto's primaries, which keeps
+    every response inside, and the table does the work. What differs between lights stays in their matrices, with the
+    white added that keeps it inside: RawTherapee blends tables by a cruder temperature than it blends matrices by.
     """
-    best = safe.to_prophoto @ safe.matrix
-    choices = [each for each in map(np.array, permutations(np.eye(3))) if np.linalg.det(each @ best) > 0]
-    to_rgb = max(choices, key=lambda each: float((each * best).sum()))
+    best = np.array([safe.to_prophoto @ safe.matrix for safe in lights])
+    mean = best.mean(axis=0)
+    choices = [each for each in map(np.array, permutations(np.eye(3))) if np.linalg.det(each @ mean) > 0]
+    to_rgb = max(choices, key=lambda each: float((each * mean).sum())) @ np.linalg.solve(mean, best)
+    to_rgb -= np.minimum(to_rgb.min(axis=(0, 1)), 0.0)
+    to_rgb /= to_rgb.sum(axis=-1, keepdims=True)
+    return [(PROPHOTO_TO_XYZ @ each, _table(safe, each)) for safe, each in zip(lights, to_rgb, strict=True)]
+
+
+def _table(safe: SafeCorrection, to_rgb: Array) -> Array:
     hues = np.arange(_HUES) / _HUES
     saturations = np.maximum(np.linspace(0, 1, _SATURATIONS), _ALMOST_GREY)[:, None]
-    wanted = safe.apply(with_hue(hues, 1 - saturations, 1.0) @ to_rgb) @ safe.to_prophoto.T
+    wanted = safe.apply(with_hue(hues, 1 - saturations, 1.0) @ np.linalg.inv(to_rgb).T) @ safe.to_prophoto.T
     value = np.maximum(wanted.max(axis=-1), 1e-9)
     saturation = np.ptp(wanted, axis=-1) / value
     value[0] = 1.0  # The specification requires this of greys.
     table = np.stack([360 * (in_order(hue_of(wanted), hues) - hues), saturation / saturations, value], axis=-1)
-    return PROPHOTO_TO_XYZ @ to_rgb, table.swapaxes(0, 1)
+    return table.swapaxes(0, 1)
 
 
 def apply_hue_table(xyz: Array, table: Array) -> Array:

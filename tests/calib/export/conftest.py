@@ -19,7 +19,7 @@ def tool():
 
     def run(name, *arguments, text=None):
         if shutil.which(name) is None:
-            reason = f"needs {name}, from Debian's argyll, liblcms2-utils, libimage-exiftool-perl or opencolorio-tools"
+            reason = f"needs {name}; .ci/run names its Debian package"
             if os.environ.get("CI") == "true" and shutil.which("apt-get"):
                 pytest.fail(reason)
             pytest.skip(reason)

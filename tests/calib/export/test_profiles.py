@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import calib
 from calib import load_design
+from calib.export.calibration import calibrate
 from designs.colorimetry import delta_e, xyz_to_lab
 
 D50 = np.array([0.9642, 1.0, 0.8249])
@@ -120,3 +122,56 @@ def test_a_design_is_baked_unless_a_matrix_is_asked_for(cli, design, tmp_path):
 def test_what_a_format_cannot_hold_is_refused_and_nothing_is_written(cli, tmp_path, arguments, out, message):
     outcome = cli("export", "profile", *arguments, "--out", tmp_path / out)
     assert (outcome.status, message in outcome.err, list(tmp_path.iterdir())) == (2, True, [])
+
+
+@pytest.mark.parametrize("options", [{}, {"observer": "1964", "formula": "2000"}])
+def test_a_refit_keeps_the_designs_budget_observer_and_formula(tmp_path, options):
+    gels = calib.load_spectra("lee").pick(["L003 Lavender Tint", "L162 Bastard Amber"])
+    options |= {"filter": gels, "budget": calib.ExposureBudget(2000), "grid": "410:700:10"}
+    saved = calib.evaluate("nikon-5100", **options).design
+    wanted = calib.evaluate("nikon-5100", correction="perceptual", illuminants="A", **options)
+    sources = dict.fromkeys(("camera", "session", "filter", "reflectances"))
+    refit = calibrate(design=saved, illuminants="A", correction="perceptual", most_lights=1, **sources)
+    assert_allclose(refit.lights[0].correction.matrix, wanted.design.corrections[0].matrix, atol=1e-9)
+
+
+def test_the_default_is_a_matrix_and_says_what_anchored_would_give(cli, design, tmp_path):
+    command = ["export", "profile", "--design", design(budget=calib.ExposureBudget(2000))[0], "--overwrite", "--out"]
+    plain, best = (
+        cli(*command, tmp_path / "p.icc", *more, "--json").json for more in ([], ["--correction", "anchored"])
+    )
+    assert plain["anchored_delta_e"]["mean"] == pytest.approx(best["delta_e"]["mean"], abs=0.02)
+    saved = load_design(command[3])
+    noisy = saved.problem().score(saved.filters).pixel_errors.mean()
+    assert plain["pixel_delta_e"]["mean"] == pytest.approx(noisy, rel=0.01)
+    assert "`--correction anchored` would lower the mean" in cli(*command, tmp_path / "p.icc").out
+    assert b"A2B0" not in (tmp_path / "p.icc").read_bytes()
+
+
+def test_a_very_blue_light_is_not_called_tungsten(cli, tmp_path):
+    nm = np.arange(380.0, 781.0, 5.0)
+    calib.write_spectra(calib.Spectra(nm, 0.03 + np.exp(-(((nm - 450) / 15) ** 2)), ("blue",)), tmp_path / "l.csv")
+    outcome = cli(
+        "export", "profile", "--camera", "nikon-5100", "--illuminants", tmp_path / "l.csv", "--out", tmp_path / "p.dcp"
+    )
+    assert "too far from white to have a temperature, is labelled D75" in outcome.out
+
+
+def test_the_camera_is_named_by_its_raw_file_or_its_session(cli, capture, session, tmp_path):
+    sources = {"Test": ["--image", capture()], "Acme Eye 2": ["--camera", session / "sensitivity.csv"]}
+    for name, source in sources.items():
+        command = ["export", "profile", *source, "--correction", "linear", "--out", tmp_path / f"{name}.dcp"]
+        assert cli(*command).status == 0
+        assert name.encode() + b"\0" in command[-1].read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"), [([2, 1, 0], "R and B look swapped"), ([0, 1, 1], "G and B are copies")]
+)
+def test_swapped_or_copied_channels_do_not_pass_in_silence(scene, tmp_path, columns, message):
+    curves = calib.Spectra(np.arange(400.0, 701.0, 5.0), scene.camera[:, columns], tuple("RGB"), "sensitivity")
+    values = scene.rgb("D50")[:, columns] * np.random.default_rng(0).normal(1, 0.002, (24, 3))
+    table = calib.Responses(calib.load_spectra("colorchecker").names, tuple("RGB"), values)
+    for source in ({"camera": curves}, {"responses": table}):
+        with pytest.raises(calib.CalibWarning, match=message):  # Warnings are errors in these tests.
+            calib.export_profile(tmp_path / "p.clf", **source)
