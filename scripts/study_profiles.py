@@ -2,8 +2,9 @@
 
     python scripts/study_profiles.py [--cameras N]
 
-Needs ../shared, and Debian's argyll and liblcms2-utils. Every profile is fitted to rawtoaces-190 under D50, applied by
-LittleCMS, and scored on 1,995 other reflectances. The true colours come from colour-science.
+Needs ../shared, and Debian's argyll and liblcms2-utils. Profiles are fitted under D50, to rawtoaces-190 or to the
+responses to a ColorChecker alone. LittleCMS applies them, and they are scored on 1,995 other reflectances.
+The true colours come from colour-science.
 """
 
 import argparse
@@ -22,7 +23,7 @@ from designs.spectra import Array
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 NM = np.arange(400.0, 721.0, 5.0)
 D50 = np.array([0.9642, 1.0, 0.8249])
-PROFILES = ("white-preserving", "colprof -ax", "anchored")
+PROFILES = ("white-preserving", "colprof -ax", "anchored", "chart: white-preserving", "chart: anchored")
 
 
 def curves(source: Path | str) -> Array:
@@ -68,10 +69,14 @@ def study(camera: Path, folder: Path) -> tuple[list[float], list[int], float]:
     white = (sensor * light).sum(axis=1)
     leds = np.vstack([curves(path) for path in sorted(DATA.glob("leds/*.csv"))]) @ sensor.T / white
     leds = 0.6 * leds / leds.max(axis=1, keepdims=True)
-    errors, negative, seconds = [], [], 0.0
+    names, errors, negative, seconds = calib.load_spectra("colorchecker").names, [], [], 0.0
     for method in PROFILES:
         if method.startswith("colprof"):
             profile = argyll_table((training * light) @ sensor.T / white, true_xyz(training), folder)
+        elif method.startswith("chart"):
+            patches = calib.Responses(names, ("R", "G", "B"), (curves("colorchecker") * light) @ sensor.T)
+            profile, kind = folder / "calib.icc", method.removeprefix("chart: ")
+            calib.export_profile(profile, responses=patches, chart="colorchecker", correction=kind, overwrite=True)
         else:
             start, profile = time.process_time(), folder / "calib.icc"
             calib.export_profile(profile, camera=camera, illuminants="D50", correction=method, overwrite=True)
@@ -87,15 +92,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--cameras", type=int, help="Only the first so many.")
     warnings.simplefilter("ignore", calib.CalibWarning)
-    print(f"{'Mean ΔE 1976':32}", *(f"{name:>17}" for name in PROFILES))
+    print(f"{'Mean ΔE 1976':32}", *(f"{name:>24}" for name in PROFILES))
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         for camera in sorted(DATA.glob("cameras/*.csv"))[: parser.parse_args().cameras]:
             rows.append(study(camera, Path(folder)))
-            print(f"{camera.stem:32}", *(f"{error:17.2f}" for error in rows[-1][0]), flush=True)
+            print(f"{camera.stem:32}", *(f"{error:24.2f}" for error in rows[-1][0]), flush=True)
     errors, negative, seconds = (np.array(column) for column in zip(*rows, strict=True))
-    print(f"{'All':32}", *(f"{error:17.2f}" for error in errors.mean(axis=0)))
-    print(f"{'LEDs with negative luminance':32}", *(f"{count:17}" for count in negative.sum(axis=0)))
+    print(f"{'All':32}", *(f"{error:24.2f}" for error in errors.mean(axis=0)))
+    print(f"{'LEDs with negative luminance':32}", *(f"{count:24}" for count in negative.sum(axis=0)))
     print(f"anchored is below colprof -ax for {(errors[:, 2] < errors[:, 1]).sum()} of {len(errors)} cameras.")
     print(f"An anchored profile took at most {seconds.max():.1f} s of processor time.")
 

@@ -63,12 +63,18 @@ def _fit_with_anchors(training: Training, responses: Array, xyz: Array, share: f
 
 
 def _fit_without_curves(training: Training) -> Array:
-    """Anchored to the best matrix, as firmly as predicts left-out samples best; or that matrix, if it does."""
+    """Anchored to the best matrix, as firmly as predicts left-out samples best; or that matrix, if it does.
+
+    A left-out patch of a small chart is an extrapolation, which flatters the matrix, and their mean is noisy. So a
+    firmer candidate must beat the freest by the standard error of their difference.
+    """
     fold = np.arange(len(training.xyz)) % _FOLDS
     predicted = np.zeros((1 + len(_MATRIX_SHARES), *training.xyz.shape))
     for out in (fold == index for index in np.unique(fold)):
         predicted[:, out] = _terms(training.responses[out]) @ _candidates(training.pick(~out))
-    return np.asarray(_candidates(training)[training.errors(predicted).mean(axis=1).argmin()])
+    errors = training.errors(predicted)
+    excess = errors - errors[-1]
+    return np.asarray(_candidates(training)[(excess.mean(axis=1) + excess.std(axis=1) / np.sqrt(fold.size)).argmin()])
 
 
 def _candidates(training: Training) -> Array:

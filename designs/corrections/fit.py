@@ -107,7 +107,7 @@ def fit_correction(
     """Fit a correction from responses (samples, channels) to XYZ (samples, 3).
 
     `white-preserving` is Finlayson and Drew's equation 8 and `lmmse` is Vrhel and Trussell's equation 5. `perceptual`
-    and `anchored` minimise the mean colour difference by `formula`, as `hue-plane` does in placing its boundaries; all
+    and `anchored` minimise the mean colour difference by `formula`, as `hue-plane` does under CIEDE2000; all
     else minimises squared error in XYZ. Channels that repeat one another share their weight.
 
     Args:

@@ -31,20 +31,24 @@ def _terms(responses: Array, cones: int, parameters: Parameters) -> Array:
 
 
 def _fit(training: Training, cones: int) -> Fitted:
-    """Share the samples equally among the cones, turn them all, then move each boundary, to lower the mean ΔE."""
+    """Share the samples equally among the cones, turn them all, then move each boundary, to lower the mean ΔE.
+
+    The matrices are least squares in XYZ, as published. CIEDE2000 weighs errors so differently that moving boundaries
+    alone does nothing for it, so under that formula the final matrices minimise it too.
+    """
     noisy = training.with_noise()
     hues = hue_angles(noisy.responses)
 
-    def attempt(shares: Array) -> tuple[float, Array, Fitted]:
+    def attempt(shares: Array, *, perceptual: bool = False) -> tuple[float, Array, Fitted]:
         boundaries = hue_boundaries(hues, shares)
         terms = hue_plane_terms(noisy.responses, boundaries)
-        weights = solve(terms, noisy, white=hue_plane_terms(np.ones(3), boundaries))
+        weights = solve(terms, noisy, white=hue_plane_terms(np.ones(3), boundaries), perceptual=perceptual)
         return float(noisy.errors(terms @ weights).mean()), shares, (weights, {"boundaries_rad": boundaries.tolist()})
 
     best = min((attempt((np.arange(cones) + phase) / cones) for phase in _HUE_PHASES), key=itemgetter(0))
     for step in np.eye(cones) * min(1 / (3 * cones), (0.47 - 1 / cones) / 2):  # No cone reaches half the circle.
         best = min(best, attempt(best[1] + step), attempt(best[1] - step), key=itemgetter(0))
-    return best[2]
+    return best[2] if training.formula == "1976" else attempt(best[1], perceptual=True)[2]
 
 
 HUE_PLANES = Method(_terms, _fit, _count, orders=range(3, 37), starts_with_channels=False)

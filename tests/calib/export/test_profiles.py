@@ -136,7 +136,7 @@ def test_a_refit_keeps_the_designs_budget_observer_and_formula(tmp_path, options
 
 
 def test_the_default_is_a_matrix_and_says_what_anchored_would_give(cli, design, tmp_path):
-    command = ["export", "profile", "--design", design(budget=calib.ExposureBudget(2000))[0], "--overwrite", "--out"]
+    command = ["export", "profile", "--design", design(budget=calib.ExposureBudget(20_000))[0], "--overwrite", "--out"]
     plain, best = (
         cli(*command, tmp_path / "p.icc", *more, "--json").json for more in ([], ["--correction", "anchored"])
     )

@@ -49,10 +49,14 @@ def test_anchors_hold_narrow_lights_and_cost_surfaces_nothing():
     assert error(anchored, seen(CHART)) < 1.05 * error(free, seen(CHART))
 
 
-def test_a_chart_alone_beats_a_matrix_on_other_surfaces():
-    anchored = fit("anchored", seen(CHART))
-    assert anchored.as_matrix(3) is None
-    assert error(anchored, seen(SAMPLES)) < 0.9 * error(fit("white-preserving", seen(CHART)), seen(SAMPLES))
+def test_a_chart_alone_beats_a_matrix_on_other_surfaces_over_real_cameras(shared):
+    cameras = [resample(load_spectra(path), NM).values.T for path in shared.glob("data/cameras/*.csv")]
+    anchored, matrix = (
+        np.array([error(fit(method, seen(CHART, camera)), seen(SAMPLES, camera)) for camera in cameras])
+        for method in ("anchored", "white-preserving")
+    )
+    assert anchored.mean() < 0.9 * matrix.mean()
+    assert (anchored < 1.1 * matrix).all()
 
 
 def test_where_roots_could_only_fit_noise_a_chart_mostly_gives_a_matrix():
