@@ -1,32 +1,47 @@
-"""Applying a correction to a capture, and writing the result as an XYZ or sRGB TIFF."""
+"""Applying a correction to one capture: the scanning pipeline with no flats, no registration and a mosaic binned."""
 
+import math
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import tifffile
-from numpy.typing import NDArray
 
 from calib.errors import CalibWarning, InputError, MeasurementError, driver_input
-from calib.export.balance import find_chart, predicted_white, white_from_captures, white_from_chart
-from calib.export.binning import Binned
-from calib.export.calibration import Calibration, UnderLight, calibrate
-from calib.export.common import Export, creator, named_rgb_order, output_format, printable, rgb_order
-from calib.export.icc import adaptation, matrix_profile
+from calib.export.calibration import calibrate
+from calib.export.common import Export, named_rgb_order, output_format, printable, rgb_order
 from calib.files.atomic import atomic_path
 from calib.files.formats.design_file import SavedDesign
 from calib.files.formats.load import SpectraLike
 from calib.filter_design.inputs import Sources
-from calib.measurement.cautions import warn_of_frame
-from calib.measurement.charts.definition import load_chart
-from drivers.frames.frame import Frame
-from drivers.frames.mosaic import as_mosaic
-from drivers.frames.read import read_frame
+from calib.measurement.bench.file import BenchFile
+from calib.measurement.charts.definition import Chart, load_chart
+from calib.measurement.charts.locate import locate_chart
+from calib.measurement.charts.location import ChartLocation
+from calib.measurement.charts.reading import frame_doubts
+from calib.measurement.charts.sample import each_patch
+from calib.measurement.matching import light_scale, pedestal_caution, require_same_sensor, without_pixels
+from calib.scanning.batch import FRINGES_SHOW_PX, clipped_sentence, impossible_sentence
+from calib.scanning.colouring import places_in
+from calib.scanning.picture import Layer, Picture, register
+from calib.scanning.samples import Samples, Store
+from calib.scanning.shot import FrameReader, Shot, prepare_shot
+from calib.scanning.sources import FrameFile, ShotFiles
+from calib.scanning.spaces import require_space, space_named
+from calib.scanning.white import chart_white, highlight_white, relative_exposure
+from calib.scanning.writing import Finish, write_picture
+from designs.imaging.mosaics import block_side
+from designs.imaging.registration import displacement_px
+from designs.spectra import Array, Spectra
+from drivers.frames.frame import Frame, Pixels
 
 Paths = Path | str | Sequence[Path | str]
-_SPACES = {"srgb": "sRGB", "xyz": "XYZ"}
+_CENTRE = (0.4, 0.4, 0.6, 0.6)
+_MOST_CLIPPED_SHARE = 0.001
+"""Of an area's samples. A few hot pixels stay below it."""
+_EVEN_WHITE = 0.06
+"""How far a white's corners may differ from its centre. It is 2 L* at the white."""
 
 
 @driver_input()
@@ -47,22 +62,23 @@ def export_image(
     linear: bool = False,
     mosaic: str | None = None,
     overwrite: bool = False,
+    dark: Paths | None = None,
 ) -> Export:
     """Correct a capture and write it as a TIFF. A mosaic is binned, never interpolated, so a Bayer image halves.
 
     Args:
         images: One linear image for each of the design's filters, in their order.
         design: The correction comes from `design`, `camera` or `session`, as for `export_profile`.
-        space: `srgb` (16 bits; clipped pixels are white) or `xyz` (floats, Y = 1 for white; clipped pixels are NaN).
+        space: As for `scan_folder`. Clipped pixels are white, or in `xyz` NaN.
         white: For each image, a capture with plain white at its centre. Otherwise a chart in the image gives the
             white; failing that it is predicted, with a warning.
         linear: The images are linear, whatever their files suggest.
         mosaic: The Bayer order, such as "RGGB", of mosaics that were saved as grey images.
+        dark: For each image, a frame taken with the lens capped.
     """
-    paths, whites = _listed(images), _listed(white or ())
-    output_format(out, {".tif": "tiff", ".tiff": "tiff"}, overwrite, *paths, *whites)
-    if space.lower() not in _SPACES:
-        raise InputError(f"Unknown colour space {space!r}; use {' or '.join(_SPACES)}.")
+    paths, whites, darks = _listed(images), _listed(white or ()), _listed(dark or ())
+    output_format(out, {".tif": "tiff", ".tiff": "tiff"}, overwrite, *paths, *whites, *darks)
+    require_space(space)
     if whites and (chart or corners):
         raise InputError("The white comes from --white or from a chart, not both.")
     calibration = calibrate(
@@ -75,58 +91,84 @@ def export_image(
         correction=correction,
         most_lights=1,
     )
-    light = calibration.lights[0]
-    frames = _frames(paths, calibration, linear, mosaic)
-    order = _channel_order(frames[0], calibration)
-    picture = Binned(frames)
+    light, count = calibration.lights[0], len(calibration.shots)
+    if len(paths) != count:
+        raise InputError(
+            f"The correction needs one image for each filter, in this order: {', '.join(calibration.shots)}. "
+            f"There are {len(paths)}."
+        )
+    for option, given in (("--white", whites), ("--dark", darks)):
+        if given and len(given) != count:
+            raise InputError(f"Give {option} once for each of the {count} images, in the same order.")
+    reader = FrameReader.of(BenchFile(), mosaic, linear, Store(held_bytes=math.inf))
+    frames = [reader.frame(FrameFile.of(path), check_grey=True) for path in paths]
+    for frame in frames[1:]:
+        require_same_sensor(frames[0], frame)
+    mix = np.eye(len(frames[0].channels))[_places(frames[0], calibration.sensor)]
+    shots = [
+        prepare_shot(
+            ShotFiles(name, [FrameFile.of(darks[at])] if darks else [], []), reader, without_pixels(frames[at])
+        )
+        for at, name in enumerate(calibration.shots)
+    ]
+    samples = [Samples(frame, reader.store) for frame in frames]
+    side = 1 if frames[0].layout is None else block_side(frames[0].layout)
+
+    def balanced(levels: Array) -> Picture:
+        """Given the white in each of the correction's channels."""
+        layers = [
+            Layer(
+                replace(shot, white_dn=np.where(mix.any(axis=0), own @ mix, 1)), [each], shot.signal([each]), mix, side
+            )
+            for shot, each, own in zip(shots, samples, levels.reshape(count, -1), strict=True)
+        ]
+        return Picture(layers, [None] * count)
+
     remarks: tuple[str, ...] = ()
     if whites:
-        level, origin = white_from_captures(frames, whites, mosaic), "the capture of white"
-    elif location := find_chart(frames, definition := load_chart(chart or "colorchecker", need_spectra=False), corners):
-        nm = calibration.sensor.wavelength_nm
-        level, origin = white_from_chart(frames, definition, location, nm, light.weights[:, order]), "the chart"
-        remarks = (definition.statement,)
+        cards = zip(shots, whites, strict=True)
+        levels = np.concatenate([mix @ _card(shot, reader.frame(FrameFile.of(path))) for shot, path in cards])
+        origin = "the capture of white"
+    elif location := _find_chart(
+        frames, definition := load_chart(chart or "colorchecker", need_spectra=False), corners
+    ):
+        lit = [shot.less_dark(frame) for shot, frame in zip(shots, frames, strict=True)]
+        seen = np.hstack(
+            [np.array([_means(own) for own in each_patch(frame, location)])[:, mix.argmax(1)] for frame in lit]
+        )
+        for doubt in frame_doubts(lit[0], definition, location):
+            if doubt.kind in ("offset", "blur", "reference"):
+                _warn(doubt.message)
+        levels = chart_white(seen, definition, calibration.sensor.wavelength_nm, light.weights, frames[0].path)
+        origin, remarks = "the chart", (definition.statement,)
     elif chart is not None:
         raise MeasurementError(f"{frames[0].path} shows no {definition.name}. Place it with --corners, or use --white.")
     else:
-        level, origin = predicted_white(frames, light, order, picture.sample()), "the sensitivities and the highlights"
+        if count > 1 and not all(frame.exposure_s for frame in frames):
+            raise InputError("The images show no chart and state no exposure times, so they need --white for each.")
+        balance = light.neutral * np.repeat([relative_exposure(frame) for frame in frames], len(mix))
+        pixels, remedy = balanced(np.ones(balance.size)).sample(), "give a capture of white with --white"
+        levels = highlight_white(balance, pixels, frames[0].path, light.name, remedy)
+        origin = "the sensitivities and the highlights"
+    if not (darks or remarks) and (caution := pedestal_caution(frames[0])):  # A chart's greys would have shown one.
+        _warn(caution)
 
-    name = _SPACES[space.lower()]
-    render, profile = _renderer(level, order, light, name)
-    dtype = np.dtype(np.float32 if name == "XYZ" else np.uint16)
-    clipped = 0
-
-    def strips() -> Iterator[bytes]:
-        nonlocal clipped
-        for values, mask in picture.bands():
-            strip = render(values).astype(dtype)
-            strip[mask] = np.nan if name == "XYZ" else 65535
-            clipped += int(np.count_nonzero(mask))
-            yield strip.tobytes()
-
+    picture, finish = balanced(levels), Finish(light.correction, space_named(space, light.white_xyz))
+    moved = [each.warp for each in register(picture.layers, count // 2) if each is not None]
+    if (apart := max(displacement_px(warp, picture.size) for warp in moved)) > FRINGES_SHOW_PX:
+        _warn(f"The images lie up to {apart:.1f} px apart, so edges have fringes. `calib scan` registers them.")
+    name, (width, height) = finish.space.name, picture.size
     simulated = calibration.simulated or any(frame.simulated for frame in frames)
-    description = printable(
-        f"{'SIMULATED ' * simulated}{name} by the {light.correction.method} correction for {light.name}"
-    )
+    description = f"{'SIMULATED ' * simulated}{name} by the {light.correction.method} correction for {light.name}"
     with atomic_path(out, overwrite=overwrite) as scratch:
-        tifffile.imwrite(
-            scratch,
-            strips(),
-            shape=(picture.height, picture.width, 3),
-            dtype=dtype,
-            rowsperstrip=picture.band_rows,
-            bigtiff=picture.height * picture.width * 3 * dtype.itemsize > 2**32 - 2**25,
-            photometric="rgb",
-            description=description.encode("ascii", "replace").decode(),
-            software=creator(),
-            iccprofile=profile,
-            metadata=None,
-        )
-    if clipped:
-        shown, share = "NaN" if name == "XYZ" else "white", clipped / (picture.width * picture.height)
-        message = f"{clipped:,} pixels ({share:.2%}) are clipped, and are written as {shown}."
-        warnings.warn(message, CalibWarning, stacklevel=3)
-    notes = (*calibration.notes, f"{picture.width} x {picture.height} pixels. The white comes from {origin}.", *remarks)
+        counts = write_picture(picture, finish, scratch, printable(description).encode("ascii", "replace").decode())
+    if counts.clipped:
+        _warn(clipped_sentence(counts.clipped, width * height, finish))
+    if counts.out_of_gamut and finish.space.key == "xyz":
+        _warn(impossible_sentence(counts.out_of_gamut))
+    elif counts.out_of_gamut:
+        remarks += (f"{counts.out_of_gamut:,} pixels lie out of the gamut of {name}, and are cut to it.",)
+    notes = (*calibration.notes, f"{width} x {height} pixels. The white comes from {origin}.", *remarks)
     return Export(Path(out), f"{name} TIFF", simulated, notes)
 
 
@@ -134,62 +176,51 @@ def _listed(paths: Paths) -> list[Path | str]:
     return [paths] if isinstance(paths, Path | str) else list(paths)
 
 
-def _frames(paths: Sequence[Path | str], calibration: Calibration, linear: bool, mosaic: str | None) -> list[Frame]:
-    if len(paths) != len(calibration.shots):
-        raise InputError(
-            f"The correction needs one image for each filter, in this order: {', '.join(calibration.shots)}. "
-            f"There are {len(paths)}."
-        )
-    frames = [as_mosaic(read_frame(path), mosaic) for path in paths]
-    for frame in frames:
-        warn_of_frame(frame)
-        if not (frame.linear or linear):
-            raise InputError(
-                f"{frame.path} is taken to be gamma-encoded, as {frame.encoding}, but a correction needs linear "
-                "values. Give the raw file or, if this one is linear, pass --linear."
-            )
-        if (frame.data.shape, frame.channels) != (frames[0].data.shape, frames[0].channels):
-            raise InputError(f"{frame.path} differs from {frames[0].path} in size or channels.")
-    return frames
+def _warn(message: str) -> None:
+    warnings.warn(message, CalibWarning, stacklevel=1)
 
 
-def _channel_order(frame: Frame, calibration: Calibration) -> list[int]:
-    """For each channel of the frames in turn, its place among the correction's."""
-    sensor, count = calibration.sensor, len(frame.channels)
-    if count != len(sensor):
+def _places(frame: Frame, sensor: Spectra) -> list[int]:
+    """For each of the sensor's channels, its place among the frame's."""
+    places = places_in(frame.channels, sensor.names)
+    if places is None:
         raise InputError(
-            f"{frame.path} has {count} channels ({', '.join(frame.channels)}), but the correction is for "
+            f"{frame.path} has {len(frame.channels)} channels ({', '.join(frame.channels)}), but the correction is for "
             f"{len(sensor)} in each image ({', '.join(sensor.names[:8])})."
         )
-    within = list(range(count))
-    if set(frame.channels) == set(sensor.names):
-        within = [sensor.names.index(name) for name in frame.channels]
-    elif own := named_rgb_order(frame.channels):
+    if len(sensor) == 3 and (own := named_rgb_order(frame.channels)):
         for position, place in zip(own, rgb_order(sensor.names, sensor.wavelength_nm, sensor.values, ""), strict=True):
-            within[position] = place
-    return [shot * count + place for shot in range(len(calibration.shots)) for place in within]
+            places[place] = position
+    return places
 
 
-def _renderer(
-    level: NDArray[np.float64], order: list[int], light: UnderLight, space: str
-) -> tuple[Callable[[NDArray[np.float32]], NDArray[Any]], bytes]:
-    """What turns values above black into those to be written, and their ICC profile."""
-    import colour
+def _means(pixels: Pixels) -> Array:
+    """NaN for a clipped channel."""
+    return np.where(pixels.clipped > _MOST_CLIPPED_SHARE, np.nan, [values.mean() for values in pixels.values])
 
-    srgb = colour.RGB_COLOURSPACES["sRGB"]
-    d65 = colour.xy_to_XYZ(srgb.whitepoint)
-    srgb_to_xyz = colour.normalised_primary_matrix(srgb.primaries, srgb.whitepoint)
-    to_srgb = np.linalg.inv(srgb_to_xyz) @ adaptation(light.white_xyz, d65)
 
-    def to_xyz(values: NDArray[np.float32]) -> NDArray[Any]:
-        return light.correction.apply((values / level)[..., np.argsort(order)])
+def _card(shot: Shot, white: Frame) -> Array:
+    """The centre of a capture of plain white, at the shot's exposure."""
+    scale, white = light_scale(shot.like, white), shot.less_dark(white, is_flat=True)
+    level = _means(white.region(_CENTRE))
+    if not (level > 0).all():
+        raise MeasurementError(f"The centre of {white.path} is clipped or black, so it cannot serve as the white.")
+    corners = [(left, top, left + 0.15, top + 0.15) for left in (0, 0.85) for top in (0, 0.85)]
+    shares = [sum(plane.above_black(np.float32).mean() for plane in white.planes(box)) for box in (_CENTRE, *corners)]
+    if (uneven := max(abs(share / shares[0] - 1) for share in shares)) > _EVEN_WHITE:
+        _warn(
+            f"A corner of the white differs from its centre by {round(uneven, 1):.0%}, and only the centre is used. If "
+            "that is uneven light, it stays in the image; `calib scan` takes it out."
+        )
+    return level * scale
 
-    def encoded(values: NDArray[np.float32]) -> NDArray[Any]:
-        linear = np.clip(to_xyz(values) @ to_srgb.T, 0, 1)  # IEC 61966-2-1's curve follows.
-        codes = 65535 * np.where(linear > 0.0031308, 1.055 * linear ** (1 / 2.4) - 0.055, 12.92 * linear)
-        return np.asarray(np.rint(codes))
 
-    if space == "XYZ":
-        return to_xyz, matrix_profile(np.eye(3), light.white_xyz, "CIE XYZ", display=True)
-    decoding = srgb.cctf_decoding(np.linspace(0, 1, 1024))
-    return encoded, matrix_profile(srgb_to_xyz, d65, "sRGB", decoding=decoding, display=True)
+def _find_chart(frames: Sequence[Frame], chart: Chart, corners: str | None) -> ChartLocation | None:
+    """Where the chart lies, from the first shot that shows it."""
+    for frame in frames:
+        try:
+            return locate_chart(frame, chart, corners=corners)
+        except MeasurementError:
+            if corners is not None:
+                raise
+    return None

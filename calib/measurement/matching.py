@@ -162,13 +162,14 @@ def require_unmixed(frame: Frame, way_out: str = "") -> None:
         raise InputError(caution + way_out)
 
 
-def warn_of_pedestal(frame: Frame) -> None:
+def pedestal_caution(frame: Frame) -> str | None:
     """For a frame that has no dark."""
-    if not frame.black_level.any():
-        _warn(
-            "There are no darks, and the frames state no black level. Any pedestal that the camera adds stays in, and "
-            "makes dark colours too light: 1% of the white lifts a black by 3 L*. Add darks, with the lens capped."
-        )
+    if frame.black_level.any():
+        return None
+    return (
+        "There are no darks, and the frames state no black level. Any pedestal that the camera adds stays in, and "
+        "makes dark colours too light: 1% of the white lifts a black by 3 L*. Add darks, taken with the lens capped."
+    )
 
 
 def _warn(message: str) -> None:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,7 +28,7 @@ _MOST_CLIPPED_SHARE = 0.002
 """Of a patch's pixels, as when a chart is read from its frames."""
 
 
-def in_parallel(work: Callable[[_T], _R], items: Iterable[_T]) -> Iterator[_R]:
+def in_parallel(work: Callable[[_T], _R], items: Iterable[_T]) -> Generator[_R, None, None]:
     """The results in order. NumPy, OpenCV and the decoders all let other threads run."""
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
     try:

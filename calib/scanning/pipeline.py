@@ -17,7 +17,7 @@ from calib.scanning.colouring import Colouring, places_in
 from calib.scanning.picture import Layer, Picture, in_parallel, register
 from calib.scanning.shot import FrameReader, Shot, prepare_shot
 from calib.scanning.sources import FrameFile, ObjectFiles, ShotFiles
-from calib.scanning.white import chart_white, highlight_white
+from calib.scanning.white import chart_white, highlight_white, relative_exposure
 from designs.spectra import Array
 from drivers.frames.frame import Frame
 
@@ -148,9 +148,7 @@ class Pipeline:
                 "chart was found. Add frames of a white card named 'flat', or of a chart named 'chart'."
             )
         assert colouring.weights is not None
-        exposures = [
-            (like.exposure_s or 1) * (like.iso or 1) / (like.f_number or 1) ** 2 / like.full_scale for like in likes
-        ]
+        exposures = [relative_exposure(like) / like.full_scale for like in likes]
         balance = colouring.weights.values.sum(axis=0) * np.repeat(exposures, [len(mix) for mix in self.mixes])
         errors = []
         for item in (item for item in objects if item.fault is None):

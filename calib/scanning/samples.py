@@ -16,7 +16,7 @@ from designs.imaging.mosaics import tiled
 from designs.imaging.registration import Image
 from drivers.frames.frame import Frame
 
-HELD_BYTES = 900_000_000
+_HELD_BYTES = 900_000_000
 """With a frame that is being decoded and the strips in hand, this keeps a scan under 2 GB."""
 _STRIP_PIXELS, _LEAST_STRIP_ROWS = 400_000, 48
 """A strip should fit the processor's cache, but each also needs a few rows from its neighbours."""
@@ -45,20 +45,20 @@ def strips(size: tuple[int, int], multiple: int = 1) -> Iterator[Window]:
 class Store:
     """Where samples are kept. Its files have no names, so that not even a killed run leaves one behind."""
 
-    def __init__(self, folder: Path | None = None) -> None:
-        self.folder, self._held_bytes, self._lock = folder, 0, threading.RLock()
+    def __init__(self, folder: Path | None = None, held_bytes: float = _HELD_BYTES) -> None:
+        self.folder, self._room_bytes, self._lock = folder, held_bytes, threading.RLock()
 
     def has_room(self, owner: object, size: int) -> bool:
         """If so, the room is the owner's for as long as it lives."""
         with self._lock:
-            if fits := self._held_bytes + size <= HELD_BYTES:
+            if fits := size <= self._room_bytes:
                 self._count(size)
                 weakref.finalize(owner, self._count, -size)
         return fits
 
     def _count(self, size: int) -> None:
         with self._lock:
-            self._held_bytes += size
+            self._room_bytes -= size
 
 
 class Samples:

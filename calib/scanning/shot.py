@@ -4,14 +4,16 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
 from calib.errors import CalibWarning, InputError, MeasurementError
-from calib.measurement.bench.file import Setup
-from calib.measurement.matching import dark_weights, light_scale, number_scale, require_unmixed
+from calib.measurement.bench.file import BenchFile, Setup
+from calib.measurement.matching import dark_weights, less_dark, light_scale, number_scale, require_unmixed
+from calib.measurement.procedures.frame_options import reading_frames_as
 from calib.measurement.procedures.shots import too_dark
 from calib.scanning.samples import Mask, Samples, Store, Sum, Window, by_channel, in_sixteen_bits, strips, total
 from calib.scanning.sources import FrameFile, ShotFiles
@@ -41,11 +43,20 @@ class FrameReader:
     store: Store
     is_grey: bool = False
 
-    def samples(self, file: FrameFile, *, check_grey: bool = False) -> Samples:
+    @classmethod
+    def of(cls, bench: BenchFile, mosaic: str | None, linear: bool, store: Store) -> Self:
+        """As the bench file says, unless --mosaic or --linear do."""
+        is_grey = mosaic is not None and mosaic.lower() == "none"
+        return cls(reading_frames_as(bench, None if is_grey else mosaic, linear).setup, store, is_grey)
+
+    def frame(self, file: FrameFile, *, check_grey: bool = False) -> Frame:
         frame = file.read(self.setup)
         if check_grey and not self.is_grey:
             require_unmixed(frame, _GREY)
-        return Samples(frame, self.store)
+        return frame
+
+    def samples(self, file: FrameFile, *, check_grey: bool = False) -> Samples:
+        return Samples(self.frame(file, check_grey=check_grey), self.store)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +93,20 @@ class Shot:
                 )
         weighted = zip(of_darks.tolist(), self.darks, strict=True)
         return terms + [(-share * weight, dark) for share, (_, mean) in weighted if share for weight, dark in mean]
+
+    def less_dark(self, frame: Frame, *, is_flat: bool = False) -> Frame:
+        """A frame with each channel's mean dark signal counted into its black level."""
+        if not self.darks:
+            return frame
+        shares, dark_dn = dark_weights(frame, [dark for dark, _ in self.darks], is_flat=is_flat), 0 * self.white_dn
+        for share, (_, mean) in zip(shares, self.darks, strict=True):
+            for band in (bands := _bands(frame)):
+                values = total(mean, band)
+                own = (
+                    np.broadcast_to(by_channel(np.arange(dark_dn.size), frame, band), values.shape).ravel().astype(int)
+                )
+                dark_dn += share * np.bincount(own, values.ravel()) / np.bincount(own) / len(bands)
+        return less_dark(frame, dark_dn)
 
     def responses(
         self, signal: Sum, frames: Sequence[Samples], window: Window, channels: Sequence[int]

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 from calib.errors import InputError
 from calib.files.session.store import checksum
@@ -33,9 +34,13 @@ class FrameFile:
     named_s: float | None = None
     sha256: str | None = None
 
+    @classmethod
+    def of(cls, path: Path | str, named_s: float | None = None) -> Self:
+        return cls(Path(path), str(path), named_s=named_s)
+
     def read(self, setup: Setup) -> Frame:
-        if self.sha256 not in (None, self.sha256 and checksum(self.path)):
-            raise InputError(f"{self.path}, the session's copy of {self.name}, has been changed. Restore it.")
+        if self.sha256 and not (self.path.is_file() and checksum(self.path) == self.sha256):
+            raise InputError(f"{self.path}, the session's copy of {self.name}, is missing or changed. Restore it.")
         frame = linear_frame(self.path, setup)
         return replace(frame, path=Path(self.name), exposure_s=self.exposure_s or frame.exposure_s or self.named_s)
 
@@ -91,7 +96,7 @@ def in_folder(
         roles = {path: role_of(words, "object") for path, words in sorted(listed, key=lambda each: _counting(each[0]))}
         telling = [path for path, role in roles.items() if role != "object"] or roles
         timed = all(named_times_s([path.name for path in telling]))
-        files = {path: FrameFile(path, str(path), named_s=named_times_s([path.name * timed])[0]) for path in roles}
+        files = {path: FrameFile.of(path, named_times_s([path.name * timed])[0]) for path in roles}
         darks, flats, own = (
             [files[path] for path in roles if roles[path].startswith(role)] for role in ("dark", "flat", "object")
         )

@@ -9,6 +9,7 @@ from calib.measurement.charts.definition import Chart
 from designs.imaging.registration import Image
 from designs.resampling import resample
 from designs.spectra import Array
+from drivers.frames.frame import Frame
 
 _NEUTRAL_SPREAD = 0.12
 """How far a patch's expected responses may differ, as a share of their mean, for it to count as a grey."""
@@ -39,6 +40,11 @@ def chart_white(seen: Array, chart: Chart, wavelength_nm: Array, weights: Array,
             f"The chart in {source} is clipped or black, so it gives no white. Capture a white card."
         )
     return np.asarray(agreement / (expected[chosen] ** 2).sum(axis=0))
+
+
+def relative_exposure(frame: Frame) -> float:
+    """In proportion to the signal that one light gives in each frame, as far as the files say."""
+    return (frame.exposure_s or 1.0) * (frame.iso or 1.0) / (frame.f_number or 1.0) ** 2
 
 
 def highlight_white(balance: Array, pixels: Image, source: object, light: str, remedy: str) -> Array:

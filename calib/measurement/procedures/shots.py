@@ -1,5 +1,6 @@
 """From the frames of one shot of a chart (darks, flats, chart, flats) to responses relative to the white."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from calib.errors import InputError, MeasurementError
+from calib.errors import CalibWarning, InputError, MeasurementError
 from calib.files.display import Shown
 from calib.files.sections import Block, Table
 from calib.files.session.codec import encode
@@ -21,8 +22,8 @@ from calib.measurement.matching import (
     exposure_ratio,
     light_scale,
     named_times_s,
+    pedestal_caution,
     require_unmixed,
-    warn_of_pedestal,
     without_pixels,
 )
 from designs.spectra import Array, Spectra
@@ -128,8 +129,8 @@ def read_shot(
     seen = _burst(record, charts, exposures_s, location, saturation_dn)
     capped = _burst(record, darks, exposures_s, location, None) if darks else None
     dark, dark_variance = _dark_of(seen, capped, is_flat=False)
-    if capped is None and flats:  # With no flats either, the chart's own greys give a pedestal away.
-        warn_of_pedestal(seen.frames[0])
+    if flats and not darks and (caution := pedestal_caution(seen.frames[0])):  # With no flats, the greys show one.
+        warnings.warn(caution, CalibWarning, stacklevel=1)
     signals, clipped, table = seen.means - dark, seen.clipped, record.setup.chart
     signal, noise = signals.mean(axis=0), np.sqrt(seen.mean_variance / len(charts))
     totals = dict(zip((frame.id for frame in charts), _totals(signals), strict=True))
