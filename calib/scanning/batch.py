@@ -136,7 +136,7 @@ def impossible_sentence(count: int) -> str:
 
 def _described(path: Path, facts: dict[str, Any], has_cube: bool, *, kept: bool) -> ScannedImage:
     cube, uncertainty = cube_paths(path)[::2] if has_cube else (None, None)
-    tuples = {key: tuple(facts[key]) for key in ("white_xyz", "cautions")}
+    tuples: dict[str, Any] = {key: tuple(facts[key]) for key in ("white_xyz", "cautions")}
     return ScannedImage(**facts | tuples, path=path, cube=cube, uncertainty=uncertainty, kept=kept)
 
 

@@ -30,11 +30,11 @@ from designs.validation.checks import bandwidth_nm
 
 KEPT = "colouring"
 """The kind of a session's result in which a validation keeps its colouring, under the design's `_key`."""
-_RESPONSE_NOISE = 1e-3
+RESPONSE_NOISE = 1e-3
 """Of the white. No response is known better, so a fit must not rely on smaller differences."""
-_UNLIT_SHARE = 1e-3
+UNLIT_SHARE = 1e-3
 """A channel that the curves give less than this share of its shot's strongest is not used."""
-_ONE_COLOUR_NM = 20.0
+ONE_COLOUR_NM = 20.0
 """Behind a filter this narrow all channels see one colour, and a correction must not rest on their differences."""
 
 
@@ -174,7 +174,8 @@ def colouring_for(
         design = SavedDesign.of(load_problem(session / "sensitivity.csv", correction="white-preserving"), None, "given")
     saved = design.as_made or design
     problem, is_saved = _viewed(saved.problem(), viewing, lit_by_session=_has(session, "light.csv") and not design.lamp)
-    curves, measured = problem.curves(saved.filters), []
+    curves = problem.curves(saved.filters)
+    measured: list[str] = []
     if session is not None:
         problem, curves, measured = _as_measured(problem, design, curves, session)
     sensor, nm, names = problem.sensor, problem.wavelength_nm, design.filters.names
@@ -192,7 +193,7 @@ def colouring_for(
     if saved is not design:
         origin = "refitted to the filters as made, from the design's file"
     if correction is None or not is_saved or measured or len(used) < len(names) * len(sensor):
-        correction = problem.fit(curves, channels=used, least_noise=_RESPONSE_NOISE)[0]
+        correction = problem.fit(curves, channels=used, least_noise=RESPONSE_NOISE)[0]
         origin = f"fitted to the session's {', '.join(measured)}" if measured else "fitted to the design's curves"
     return Colouring.of_curves(
         weights,
@@ -282,11 +283,11 @@ def places_in(frame: Sequence[str], sensor: Sequence[str]) -> list[int] | None:
 
 def _used(name: str, weights: Array, curve: Array, sensor: Spectra, live: Sequence[bool] | None) -> list[int]:
     white = weights.sum(axis=0)
-    lit = (white > _UNLIT_SHARE * white.max()) & (white > 0)
+    lit = (white > UNLIT_SHARE * white.max()) & (white > 0)
     if live is not None and len(live) == len(sensor) > 1:
         lit &= np.array(live)[places_in("RGB", sensor.names) or slice(None)]
     if not lit.any():
         raise MeasurementError(f"No channel gets light through {name!r}, by the curves and the flats. Check its slot.")
-    if bandwidth_nm(sensor.wavelength_nm, curve) <= _ONE_COLOUR_NM:
+    if bandwidth_nm(sensor.wavelength_nm, curve) <= ONE_COLOUR_NM:
         return [int(np.argmax(white * lit))]
     return list(np.flatnonzero(lit).tolist())

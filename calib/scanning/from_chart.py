@@ -52,8 +52,8 @@ def fit_to_chart(pipeline: Pipeline, seen: SeenChart, viewing: SpectraLike | Non
     usable = ~np.isnan(np.hstack([responses, xyz])).any(axis=1)
     if responses.shape[1] < 3:
         raise InputError(
-            f"Colour needs three channels, but the frames give {responses.shape[1]}. Give a subfolder for each shot or, "
-            "for a mosaic that was saved as grey, its order with --mosaic."
+            f"Colour needs three channels, but the frames give {responses.shape[1]}. Give a subfolder for each shot "
+            "or, for a mosaic that was saved as grey, its order with --mosaic."
         )
     if usable.sum() < (needed := max(LEAST_SAMPLES, responses.shape[1] + 2)):
         raise MeasurementError(
@@ -64,9 +64,9 @@ def fit_to_chart(pipeline: Pipeline, seen: SeenChart, viewing: SpectraLike | Non
     correction, held_out = fit_to_patches(method, responses, xyz, colouring.white_xyz)
     errors = _errors(held_out, xyz, colouring)
     missed = (
-        f"Patches of {seen.item.name} that are left out of the fit are missed by a mean ΔE of {errors.mean():.1f}, where "
-        "a sound capture gives under 5. Check for uneven light, glare, frames that are not linear, and the reference "
-        "values of another chart."
+        f"Patches of {seen.item.name} that are left out of the fit are missed by a mean ΔE of {errors.mean():.1f}, "
+        "where a sound capture gives under 5. Check for uneven light, glare, frames that are not linear, and the "
+        "reference values of another chart."
     )
     if errors.mean() > _REFUSED_DELTA_E:
         raise MeasurementError(missed)
@@ -124,8 +124,8 @@ def cost_of_no_flats(pipeline: Pipeline, seen: SeenChart | None, colouring: Colo
             now, evened = (_errors(each, xyz, colouring).mean() for each in (found, found / light[:, None]))
             if colouring.weights is not None:  # A fit to the chart itself has hidden part of both.
                 cost = (
-                    f"The chart shows the cost: its light varies by about {light.max() / light.min():.1f} to 1, and its "
-                    f"mean ΔE in the image is {now:.1f}, where even light would give about {evened:.1f}."
+                    f"The chart shows the cost: its light varies by about {light.max() / light.min():.1f} to 1, and "
+                    f"its mean ΔE in the image is {now:.1f}, where even light would give about {evened:.1f}."
                 )
     return (
         f"{start}, so uneven light, vignetting and dust stay in the image. {cost} Add frames of a white card, "

@@ -15,11 +15,12 @@ from calib.measurement.charts.location import ChartLocation
 from calib.scanning.samples import Mask, Samples, Sum, Window, by_channel, strips
 from calib.scanning.shot import Shot
 from designs.imaging.borders import fill_borders
-from designs.imaging.mosaics import binned, block_means, demosaiced
+from designs.imaging.mosaics import binned, block_means, demosaiced, tile_shape
 from designs.imaging.registration import REDUCED_SIDE, Alignment, Band, Image, align, displacement_px
 from designs.spectra import Array
 
-_T, _R = TypeVar("_T"), TypeVar("_R")
+_T = TypeVar("_T")
+_R = TypeVar("_R")
 _MOST_THREADS = 4
 """Each holds a strip, and beyond this the disk is the limit."""
 _NOT_WORTH_MOVING_PX = 0.02
@@ -64,7 +65,7 @@ class Layer:
     def planes(self, window: Window) -> tuple[list[Image], Mask | None]:
         """Each of its channels within a window, and which pixels are clipped."""
         layout, side, (width, height) = self.shot.like.layout, self.side, self.shot.like.size
-        down, across = np.shape(layout) or (1, 1)
+        down, across = tile_shape(layout)
         margin, step = 1 if layout is None else 2 * max(down, across), math.lcm(down, across, side)
         top, left = (max(edge * side - margin, 0) // step * step for edge in (window.top, window.left))
         outer = Window(top, min(window.bottom * side + margin, height), left, min(window.right * side + margin, width))
@@ -86,7 +87,7 @@ class Layer:
         """All its channels as one grey image, to register by."""
         like = self.shot.like
         factor = -(-max(self.size) // REDUCED_SIDE)
-        tile = math.lcm(*np.shape(like.layout) or (1,))
+        tile = math.lcm(*tile_shape(like.layout))
         by_samples = factor > 1 and like.layout is not None and self.side == 1
         factor = -(-factor // tile) * tile if by_samples else factor
 
@@ -206,7 +207,7 @@ class Picture:
         rows = [self.strip(Window(top, top + 1, 0, width)) for top in range(0, height, max(height // count, 1))]
         return np.vstack([row.responses[:, 0, :: max(width // count, 1)].T for row in rows])
 
-    def patch_means(self, location: ChartLocation, of: Callable[[Image], Array | Image] = lambda x: x) -> Array:
+    def patch_means(self, location: ChartLocation, of: Callable[[Image], Image] = lambda x: x) -> Array:
         """For each patch the mean of a function of its pixels' responses (pixels, channels). NaN where clipped."""
         outlines, count = location.outlines, len(location.outlines)
         heights = outlines[..., 1]

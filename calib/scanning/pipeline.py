@@ -84,7 +84,7 @@ class Pipeline:
                     + " If the frames are a mosaic, give its order with --mosaic."
                     * (len(own) == 1)
                 )
-            if dead := [name for name, used, lit in zip(own, mix.any(axis=0), shot.live, strict=True) if used > lit]:
+            if dead := [own[at] for at in np.flatnonzero(mix.any(axis=0)) if not shot.live[at]]:
                 raise MeasurementError(
                     f"The correction needs {', '.join(dead)} through {shot.name!r}, but the flats show too little "
                     "light there. Check the filter, and lengthen the exposure."

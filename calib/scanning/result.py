@@ -65,7 +65,7 @@ class ScannedImage:
                 rows.append(file.filehandle.read_array(page.dtype, 3 * self.width).reshape(-1, 3)[::step].copy())
         own, shown = (space_named(name, np.array(self.white_xyz)) for name in (self.space, "srgb"))
         codes = shown.encode(own.decode(np.concatenate(rows)).astype(np.float32))[0]
-        image = (codes >> 8).astype(np.uint8).reshape(len(rows), -1, 3)
+        image: NDArray[np.uint8] = (codes >> 8).astype(np.uint8).reshape(len(rows), -1, 3)
         if orientation > 4:
             image = image.swapaxes(0, 1)
         return image[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]

@@ -17,6 +17,7 @@ from calib.measurement.procedures.frame_options import reading_frames_as
 from calib.measurement.procedures.shots import too_dark
 from calib.scanning.samples import Mask, Samples, Store, Sum, Window, by_channel, in_sixteen_bits, strips, total
 from calib.scanning.sources import FrameFile, ShotFiles
+from designs.imaging.mosaics import tile_shape
 from designs.imaging.registration import Image
 from designs.spectra import Array
 from drivers.frames.frame import Frame
@@ -249,7 +250,7 @@ def _require_one_card(glances: Sequence[tuple[Frame, Array]]) -> None:
 
 def _bands(frame: Frame) -> list[Window]:
     """A few whole tiles' rows at each of several heights."""
-    (width, height), tile = frame.size, 1 if frame.layout is None else len(frame.layout)
+    (width, height), tile = frame.size, tile_shape(frame.layout)[0]
     rows = min(max(min(_GLANCE_ROWS, height // _GLANCE_CELLS) // tile, 1) * tile, height)
     return [Window(top, top + rows, 0, width) for top in np.linspace(0, height - rows, _GLANCE_CELLS).astype(int)]
 
@@ -289,7 +290,7 @@ def _mend(values: Image, mask: Mask | None, defects: NDArray[np.intp], window: W
     places = rows[inside] - window.top, columns[inside] - window.left
     steps = np.delete(np.indices((3, 3)).reshape(2, -1) - 1, 4, axis=1)
     around = []
-    for place, step, pitch, length in zip(places, steps, np.shape(like.layout) or (1, 1), values.shape, strict=False):
+    for place, step, pitch, length in zip(places, steps, tile_shape(like.layout), values.shape, strict=False):
         near = place[:, None] + step * pitch
         around.append(np.where((near < 0) | (near >= length), place[:, None] - step * pitch, near).clip(0, length - 1))
     values[places] = np.median(values[around[0], around[1]], axis=1)

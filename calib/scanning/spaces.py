@@ -116,7 +116,7 @@ class _Lab(Space):
         super().__init__(key, white_xyz)
         self._matrix = icc.adaptation(white_xyz) / icc.D50[:, None]
         line = np.array([0.0, 1.0])
-        same = icc.lut16(line, np.moveaxis(np.indices((2, 2, 2)), 0, -1), line)
+        same = icc.lut16(line, np.moveaxis(np.indices((2, 2, 2), dtype=np.float64), 0, -1), line)
         tags = icc.common_tags("CIELAB, D50") | {b"A2B0": same, b"B2A0": same}
         self.profile = icc.profile(tags, b"spac", b"Lab ", b"Lab ")
 

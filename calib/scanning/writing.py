@@ -109,7 +109,7 @@ def write_picture(
             values, outside = space.encode(finish.correction.apply(responses[:, own].T))
             values[blank], outside[blank] = space.blank, False
             image.write(first, values)
-            counts[:2] += blank.size, np.count_nonzero(outside)
+            counts[:2] += blank.size, int(np.count_nonzero(outside))
             if estimator is not None:
                 spectra, error, unlike = estimator.model.estimate(responses[:, own].T)
                 unlike[blank] = False

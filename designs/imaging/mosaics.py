@@ -10,12 +10,17 @@ from designs.imaging.registration import Image
 
 Layout = NDArray[np.intp]
 
-_BAYER = {
+_BAYER: dict[tuple[int, ...], tuple[int, int]] = {
     (0, 1, 1, 2): (cv2.COLOR_BayerRGGB2RGB_EA, cv2.COLOR_BayerRGGB2RGB),
     (2, 1, 1, 0): (cv2.COLOR_BayerBGGR2RGB_EA, cv2.COLOR_BayerBGGR2RGB),
     (1, 0, 2, 1): (cv2.COLOR_BayerGRBG2RGB_EA, cv2.COLOR_BayerGRBG2RGB),
     (1, 2, 0, 1): (cv2.COLOR_BayerGBRG2RGB_EA, cv2.COLOR_BayerGBRG2RGB),
 }
+
+
+def tile_shape(layout: Layout | None) -> tuple[int, int]:
+    """One pixel for a frame that has every channel at every pixel."""
+    return (1, 1) if layout is None else (layout.shape[0], layout.shape[1])
 
 
 def tiled(tile: NDArray[np.generic], shape: Sequence[int]) -> NDArray[np.generic]:

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from designs.errors import InputError
 from designs.spectra import Array
 
-Floats = NDArray[np.floating[Any]]
+Floats = NDArray[Any]
+"""In single or double precision, which is kept."""
 
 LEAST_SAMPLES = 8
 _LINEAR_RIDGES, _ROOT_RIDGES = (1e-8, 1e-6, 1e-5, 1e-4, 1e-3), (1e-6, 1e-5, 1e-4, 1e-3, 1e-2)

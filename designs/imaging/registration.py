@@ -8,6 +8,7 @@ edges differ between the bands count for little, and what the map cannot explain
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import cv2
 import numpy as np
@@ -15,7 +16,8 @@ from numpy.typing import NDArray
 
 from designs.spectra import Array
 
-Image = NDArray[np.float32]
+Image = NDArray[Any]
+"""In single precision. OpenCV's own types say no more than this."""
 
 REDUCED_SIDE = 1024
 """The longest side of a whole image that is worked on. Of a larger one, only some tiles are read at full size."""
@@ -157,10 +159,10 @@ def _grid(origins: NDArray[np.intp], side: int) -> Image:
     return np.asarray(origins[:, None, None].astype(np.float32) + steps.astype(np.float32))
 
 
-def _sampled(image: Image, points: NDArray[np.floating]) -> Image:
+def _sampled(image: Image, points: Image) -> Image:
     """Each tile's values, with a mean of 0 and a mean square of 1 unless it is blank."""
     places = points.astype(np.float32, copy=False).reshape(len(points), -1, 2)
-    values = np.asarray(cv2.remap(image, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE))  # type: ignore[call-overload]
+    values: Image = cv2.remap(image, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     values -= values.mean(axis=1, keepdims=True)
     values /= np.sqrt(np.vecdot(values, values) / values.shape[1])[:, None] + np.float32(1e-3)
     return values.reshape(points.shape[:3])
@@ -169,7 +171,7 @@ def _sampled(image: Image, points: NDArray[np.floating]) -> Image:
 def _slopes(tiles: Image) -> Image:
     """Shape (tiles, 2, inner pixels)."""
     across, down = tiles[:, 1:-1, 2:] - tiles[:, 1:-1, :-2], tiles[:, 2:, 1:-1] - tiles[:, :-2, 1:-1]
-    return np.stack([across, down], axis=1).reshape(len(tiles), 2, -1) / np.float32(2)
+    return np.asarray(np.stack([across, down], axis=1).reshape(len(tiles), 2, -1) / np.float32(2))
 
 
 def _refined(warp: Array, points: Image, tiles: Image, sheet: Image, starts: Array, size: Array) -> Alignment | None:

@@ -215,7 +215,8 @@ def _burst(
     location: ChartLocation,
     saturation_dn: Array | None,
 ) -> _Burst:
-    frames, means, clipped, kept = [], [], [], []
+    frames: list[Frame] = []
+    means, clipped, kept = [], [], []
     for reading in readings:
         frame = replace(record.frame(reading), path=Path(display_name(reading)), exposure_s=exposures_s[reading.id])
         if not frames and reading.role != "dark":
