@@ -93,7 +93,7 @@ class Job:
         if self.from_chart:
             seen = self._chart(pipeline, charts or objects, required=True)
             assert seen is not None
-            fit = fit_to_chart(pipeline, seen, self._chart_light(), self.correction or "linear", self.cube)
+            fit = fit_to_chart(pipeline, seen, self._chart_light(), self.correction or "perceptual", self.cube)
             pipeline, colouring, estimator, errors = fit.pipeline, fit.colouring, fit.estimator, fit.cross_validated
         else:
             colouring = colouring_for(self.design, self.session, self.viewing, [shot.live for shot in pipeline.shots])

@@ -76,7 +76,7 @@ class Layer:
             found = binned(values, layout, self._channels, side)
             mask = None if mask is None else block_means(mask.astype(np.float32), side) > 0
         else:
-            found = demosaiced(values, layout, self._channels, along_edges=len(self.mix) == 3)
+            found = demosaiced(values, layout, self._channels, by_green=len(self.mix) == 3)
             mask = None if mask is None else cv2.dilate(mask.view(np.uint8), np.ones((3, 3), np.uint8)) > 0
         inner = window.within(Window(top // side, 0, left // side, 0))
         mixed = [_mixed(row, [plane[inner] for plane in found]) for row in self.mix[:, self._channels]]

@@ -17,13 +17,13 @@ from calib.scanning.colouring import Colouring, places_in
 from calib.scanning.picture import Layer, Picture, in_parallel, register
 from calib.scanning.shot import FrameReader, Shot, prepare_shot
 from calib.scanning.sources import FrameFile, ObjectFiles, ShotFiles
-from calib.scanning.white import chart_white, highlight_white, relative_exposure
+from calib.scanning.white import GREY_NM, chart_white, highlight_white, relative_exposure
 from designs.spectra import Array
 from drivers.frames.frame import Frame
 
 _SEARCHED_OBJECTS = 3
 """How many objects are searched for a chart, beside those that are named for one. A search takes seconds."""
-_BROAD_NM = np.arange(440.0, 681.0, 10.0)
+_BROAD_NM = np.linspace(*GREY_NM, 25)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +137,7 @@ class Pipeline:
         weights = None if colouring is None else colouring.weights
         nm, curves = (_BROAD_NM, np.eye(_BROAD_NM.size)) if weights is None else (weights.wavelength_nm, weights.values)
         means = picture.patch_means(seen.within(picture))
-        return self._with_white(chart_white(means, seen.chart, nm, curves, seen.item.frames[seen.shot][0].name))
+        return self._with_white(chart_white(means, seen.chart, nm, curves, seen.item.name))
 
     def white_from_highlights(self, objects: Sequence[ObjectFiles], colouring: Colouring) -> Self:
         """The last resort: the same for every object, from the first one's highlights."""

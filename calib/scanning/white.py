@@ -12,7 +12,9 @@ from designs.spectra import Array
 from drivers.frames.frame import Frame
 
 _NEUTRAL_SPREAD = 0.12
-"""How far a patch's expected responses may differ, as a share of their mean, for it to count as a grey."""
+"""How far a grey's responses, or else its reflectances, may differ among themselves, as a share of their mean."""
+GREY_NM = (440.0, 680.0)
+"""Where a chart's greys are flat. White paint falls away in the violet."""
 _HIGHLIGHT_PERCENTILE = 99.5
 
 
@@ -30,7 +32,9 @@ def chart_white(seen: Array, chart: Chart, wavelength_nm: Array, weights: Array,
     spectra = resample(chart.likeness.pick(np.array(chart.names)[known].tolist()), wavelength_nm, outside="hold")
     seen, expected = seen[known], spectra.values.T @ weights / weights.sum(axis=0)
     usable = ~np.isnan(seen).any(axis=1)
-    neutral = usable & (np.ptp(expected, axis=1) < _NEUTRAL_SPREAD * expected.mean(axis=1))
+    middle = spectra.values[(wavelength_nm >= GREY_NM[0]) & (wavelength_nm <= GREY_NM[1])].T
+    is_flat = [np.ptp(each, axis=1) < _NEUTRAL_SPREAD * each.mean(axis=1) for each in (expected, middle) if each.size]
+    neutral = usable & np.any(is_flat, axis=0)
     if expected.shape != seen.shape:
         expected = np.broadcast_to(expected.mean(axis=1, keepdims=True), seen.shape)
     chosen = neutral if neutral.any() else usable

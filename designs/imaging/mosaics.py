@@ -16,6 +16,8 @@ _BAYER: dict[tuple[int, ...], tuple[int, int]] = {
     (1, 0, 2, 1): (cv2.COLOR_BayerGRBG2RGB_EA, cv2.COLOR_BayerGRBG2RGB),
     (1, 2, 0, 1): (cv2.COLOR_BayerGBRG2RGB_EA, cv2.COLOR_BayerGBRG2RGB),
 }
+_AS_SOFT = np.array([0.2, 0.6, 0.2])
+"""Makes up the blur that bilinear red has over green: a variance of 0.5 against about 0.1 square pixels."""
 
 
 def tile_shape(layout: Layout | None) -> tuple[int, int]:
@@ -28,24 +30,36 @@ def tiled(tile: NDArray[np.generic], shape: Sequence[int]) -> NDArray[np.generic
     return np.tile(tile, (-(-shape[0] // tile.shape[0]), -(-shape[1] // tile.shape[1])))[: shape[0], : shape[1]]
 
 
-def demosaiced(samples: Image, layout: Layout, channels: Sequence[int], *, along_edges: bool = True) -> list[Image]:
-    """These channels at full size. `along_edges` needs all of a Bayer tile's, white-balanced and each well lit."""
+def demosaiced(samples: Image, layout: Layout, channels: Sequence[int], *, by_green: bool = True) -> list[Image]:
+    """These channels at full size. Of a Bayer tile, OpenCV finds green along the edges.
+
+    Args:
+        by_green: Red and blue follow green, by their differences from it, which are smooth. That needs all three, in
+            white balance and each well lit. Without it green is softened to match them, or edges would have rims.
+    """
     codes = _BAYER.get(tuple(layout.ravel().tolist())) if layout.shape == (2, 2) else None
-    if codes is None or not along_edges or len(channels) < 3 or min(samples.shape) < 4:
+    if codes is None or min(samples.shape) < 4:
         return [_interpolated(samples, layout, channel) for channel in channels]
-    # OpenCV finds green along the edges. Red and blue follow it, by their differences from it, which are smooth.
     padded = np.pad(samples, 2, mode="reflect")
+    for row, column in np.argwhere(~np.isin(layout, channels)):
+        padded[row::2, column::2] = 0  # What an unlit channel holds must not coarsen the steps.
     low, high = cv2.minMaxLoc(padded)[:2]
-    step = np.float32(max(high - low, 1e-30) / 32767)
-    whole = ((padded - np.float32(low)) / step + np.float32(0.5)).astype(np.uint16)
-    green = cv2.extractChannel(cv2.demosaicing(whole, codes[0]), 1)
-    differences = cv2.split(cv2.demosaicing(whole + np.uint16(32768) - green, codes[1]))
-    level = green[2:-2, 2:-2] * step + np.float32(low - 32768 * step)
-    return [np.asarray(differences[channel][2:-2, 2:-2] * step + level, dtype=np.float32) for channel in channels]
+    step, offset = max(high - low, 1e-30) / 32767, low
+    whole = cv2.addWeighted(padded, 1 / step, padded, 0, -low / step, dtype=cv2.CV_16U)
+    planes = cv2.split(cv2.demosaicing(whole, codes[0]))
+    green = planes[1]
+    if follows := by_green and len(channels) == 3:
+        planes = cv2.split(cv2.demosaicing(whole + np.uint16(32768) - green, codes[1]))
+        offset -= 32768 * step
+    found = (cv2.addWeighted(planes[at], step, green, step * follows, offset, dtype=cv2.CV_32F) for at in channels)
+    return [
+        (plane if follows or at != 1 else cv2.sepFilter2D(plane, -1, _AS_SOFT, _AS_SOFT))[2:-2, 2:-2]
+        for at, plane in zip(channels, found, strict=True)
+    ]
 
 
 def _interpolated(samples: Image, layout: Layout, channel: int) -> Image:
-    """From the channel's own nearest samples, by normalised convolution. For a Bayer tile that is bilinear."""
+    """From the channel's own nearest samples, by normalised convolution."""
     own = layout == channel
     reach = next(n for n in range(1, max(own.shape) + 1) if _reaches(own, n))
     tent = (reach + 1 - np.abs(np.arange(-reach, reach + 1))).astype(np.float32)

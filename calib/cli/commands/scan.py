@@ -54,7 +54,7 @@ def scan(
         bool, Option("--from-chart", help="Fit everything to a chart among the objects.", rich_help_panel=_FROM_A_CHART)
     ] = False,
     correction: Annotated[
-        str | None, Option(metavar="METHOD", help="How to fit. Default: linear.", rich_help_panel=_FROM_A_CHART)
+        str | None, Option(metavar="METHOD", help="How to fit. Default: perceptual.", rich_help_panel=_FROM_A_CHART)
     ] = None,
     chart: export.Chart = None,
     corners: export.Corners = None,

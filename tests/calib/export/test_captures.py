@@ -143,4 +143,4 @@ def test_without_a_chart_the_white_is_predicted_with_a_warning(cli, design, capt
 def test_a_gamma_encoded_image_is_refused(cli, tmp_path):
     tifffile.imwrite(tmp_path / "g.tif", np.full((40, 40, 3), 128, dtype=np.uint8))
     outcome = cli("export", "image", tmp_path / "g.tif", "--camera", "nikon-5100", "--out", tmp_path / "x.tif")
-    assert (outcome.status, "gamma-encoded" in outcome.err) == (2, True)
+    assert (outcome.status, "pass --linear" in outcome.err) == (2, True)
