@@ -21,11 +21,14 @@ from calib.measurement.lamp.channels import measure_leds
 from calib.measurement.lamp.mix import LampSetting, set_mix
 from calib.measurement.procedures.light import measure_light
 from calib.progress import Progress
+from calib.scanning.result import Scan
+from calib.scanning.scan import scan_at_bench
 from calib.validation.result import Validation
 from calib.validation.validate import validate
 from designs.spectra import Spectra
 
 _DESIGN = "design.json"
+PICTURE = "picture.png"
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class Outcome(NamedTuple):
     setting: LampSetting | None = None
     lot: Lot | None = None
     returned: tuple[str, ...] = ()
+    scan: Scan | None = None
 
 
 @dataclass(frozen=True)
@@ -81,7 +85,15 @@ def _scanner(lab: Lab, sensitivity: Spectra, choices: Choices) -> Outcome:
     design = as_ordered(plan_triple(sensitivity, light, choices.catalogue, budget, lab.progress))
     lab.save(design)
     lab.refit(filters=[choices.catalogue], slots=(OPEN, *design.filters.names), fault=choices.fault)
-    return Outcome(lab.validate(design))
+    validation = lab.validate(design)
+    if choices.fault is not None:  # A lab would mend it before scanning anything.
+        return Outcome(validation)
+    out = lab.folder / "images"
+    scan = scan_at_bench(
+        lab.folder, lab.folder / _DESIGN, bench=lab.bench, name="picture", out=out, progress=lab.progress
+    )
+    scan.plot(lab.folder / PICTURE)
+    return Outcome(validation, scan=scan)
 
 
 def _light(lab: Lab, sensitivity: Spectra, choices: Choices) -> Outcome:

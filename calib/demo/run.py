@@ -22,6 +22,7 @@ from calib.measurement.procedures.noise import measure_noise
 from calib.measurement.procedures.sensitivity import measure_sensitivity
 from calib.progress import Progress, silent
 from calib.report.html import write_report
+from calib.scanning.result import Scan
 from calib.validation.result import Validation
 from designs.resampling import working_grid
 from drivers.simulated.physics import Fault, Preset
@@ -38,6 +39,7 @@ class Demo(Shown):
         setting: The light demo's lamp as it was set.
         lot: The coating demo's accepted lot. `validation` is that of its first piece.
         returned: The pieces that were sent back and replaced before the lot was accepted.
+        scan: The picture that the scanner demo scanned with its filters, unless it was given a fault.
     """
 
     session: Path
@@ -46,6 +48,7 @@ class Demo(Shown):
     setting: LampSetting | None = None
     lot: Lot | None = None
     returned: tuple[str, ...] = ()
+    scan: Scan | None = None
 
 
 def run_demo(

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option, Typer
 
 from calib.cli import lab, options
-from calib.cli.output import print_table
+from calib.cli.output import print_blocks, show
+from calib.files.sections import Block
 
 if TYPE_CHECKING:
     from calib.demo.run import Demo
@@ -60,34 +61,33 @@ def demo(
             emulate=drivers,
             progress=progress,
         )
+    before, after, keys = _additions(result)
     if not as_json:
-        _tell(result)
-    lab.conclude(result.validation, result.session, result.report, as_json=as_json, extra=_keys(result))
+        print_blocks(before)
+    places = {"session": result.session, "report": result.report}
+    show(result.validation, f"Report: {result.report}", *after, as_json=as_json, **places, **keys)
+    lab.leave_with(result.validation.verdict)
 
 
-def _keys(result: "Demo") -> dict[str, Any]:
-    """What the light and coating demos add to a validation's JSON."""
+def _additions(result: "Demo") -> tuple[list[Block], list[Block], dict[str, Any]]:
+    """What each demo prints before its validation and after it, and adds to its JSON."""
+    from calib.demo.routes import PICTURE
+    from calib.filter_design.acceptance.result import pieces_table
+
     if (setting := result.setting) is not None:
-        return {"settings": [setting.settings[s] for s in setting.measured.names], "departures": setting.departures}
+        settings = [setting.settings[shot] for shot in setting.measured.names]
+        return list(setting.sections()), [], {"settings": settings, "departures": setting.departures}
     if (lot := result.lot) is not None:
-        pieces = [{key: getattr(p, key) for key in ("name", "verdict", "causes", "delta_e")} for p in lot.pieces]
-        return {"pieces": pieces, "returned": result.returned}
-    return {}
-
-
-def _tell(result: "Demo") -> None:
-    from calib.cli.commands.lamp import print_setting
-    from calib.filter_design.acceptance.report import printed_table, summary
-
-    if result.setting is not None:
-        print_setting(result.setting, result.session)
-        print()
-    if (lot := result.lot) is not None:
-        headings, rows = printed_table(lot)
-        print_table(summary(lot), headings, rows, text_columns=headings.index("Causes") + 1)
-        if result.returned:
-            print(f"Sent back and replaced: {', '.join(result.returned)}. See {result.session / 'returned'}.")
-        print(
+        returned = f"Sent back and replaced: {', '.join(result.returned)}. See {result.session / 'returned'}."
+        places = (
             f"In {result.session}, order/ has the sheet and the recipe, delivery/ the scans, and acceptance/ the "
             f"report to sign.\nThe camera then checks {lot.pieces[0].name}, with a matrix fitted to its own curve.\n"
         )
+        pieces = [{key: getattr(p, key) for key in ("name", "verdict", "causes", "delta_e")} for p in lot.pieces]
+        blocks: list[Block] = [lot.summary, pieces_table(lot), returned * bool(result.returned), places]
+        return blocks, [], {"pieces": pieces, "returned": result.returned}
+    if result.scan is not None:
+        picture = result.session / PICTURE
+        scanned = [f"Scanned through these filters: {image.path}. Look at {picture}." for image in result.scan.images]
+        return [], [*scanned], {"images": result.scan.images, "picture": picture}
+    return [], [], {}

@@ -1,7 +1,9 @@
 import os
+from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 
 import calib
 
@@ -19,6 +21,10 @@ def test_the_camera_demo_on_a_real_camera(cli, shared, tmp_path):
 def test_the_scanner_demo_on_a_real_catalogue_names_an_infrared_leak(cli, shared, tmp_path):
     outcome = cli("demo", "scanner", "--catalogue", shared / "data/filters/wratten.csv", "--out", tmp_path, "--json")
     assert (outcome.status, len(outcome.json["filters"])) == (0, 3)
+    [image] = outcome.json["images"]
+    assert image["misregistration_px"] < 0.1
+    assert tifffile.imread(image["path"]).std(axis=(0, 1)).min() > 5000  # A picture, not a card.
+    assert Path(outcome.json["picture"]).read_bytes().startswith(b"\x89PNG")
     with (tmp_path / "bench.toml").open("a") as bench:
         bench.write('fault = "ir-leak"\n')
     leaky = calib.validate(tmp_path, tmp_path / "design.json", bench=tmp_path / "bench.toml", frames=2)
