@@ -9,6 +9,9 @@ from designs.spectra import Array, Spectra
 
 _MAD_TO_SIGMA = 1.4826
 _ABRUPT = 0.001
+"""Of a stimulus's peak. A spectrum that steps from more than this to exactly 0 was padded, and did not fade."""
+_LINE_REACH_NM = 15
+"""From a monochromator's setting: as far as its widest usual line goes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,25 @@ def line_spectra(centres_nm: Array, bandwidth_nm: float) -> tuple[Array, Array]:
     wavelength_nm = np.arange(np.floor(centres_nm.min() - reach_nm), np.ceil(centres_nm.max() + reach_nm) + 1)
     lines = np.maximum(1 - np.abs(wavelength_nm[:, None] - centres_nm) / reach_nm, 0)
     return wavelength_nm, lines / lines.sum(axis=0)
+
+
+def whole_lines(wavelength_nm: Array, lines: Array, settings_nm: Array) -> tuple[Array, Array]:
+    """A monochromator's lines of shape (N, K) on a wider range, with what the radiometer's ends cut off put back.
+
+    A line is symmetric about its centre, which lies as far from its setting as those of the other lines do.
+    """
+    near = np.abs(wavelength_nm[:, None] - settings_nm) <= _LINE_REACH_NM
+    is_cut = near[0] | near[-1]
+    if is_cut.all() or not is_cut.any():
+        return wavelength_nm, lines
+    tops = (np.maximum(lines, 0) * near)[:, ~is_cut] ** 2
+    centres_nm = settings_nm + np.median(wavelength_nm @ tops / (tops.sum(axis=0) + 1e-300) - settings_nm[~is_cut])
+    wider_nm = np.arange(wavelength_nm[0] - _LINE_REACH_NM, wavelength_nm[-1] + _LINE_REACH_NM + 1)
+    whole = np.zeros((wider_nm.size, settings_nm.size))
+    for line in np.flatnonzero(is_cut):
+        whole[:, line] = np.interp(2 * centres_nm[line] - wider_nm, wavelength_nm, lines[:, line], left=0, right=0)
+    whole[_LINE_REACH_NM:-_LINE_REACH_NM] = lines
+    return wider_nm, whole
 
 
 def without_padding(spectra: Spectra) -> Spectra:

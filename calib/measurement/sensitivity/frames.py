@@ -11,7 +11,7 @@ from calib.measurement.sensitivity.measured import Measured, listed
 from designs.estimation.observations import Observations
 from designs.estimation.radiometry import correct_bandwidth, is_lit
 from designs.estimation.sensitivity import LEAST_STIMULI
-from designs.estimation.stimuli import at_frame_times
+from designs.estimation.stimuli import at_frame_times, whole_lines
 from designs.spectra import Array
 
 _CLIPPED = 0.002
@@ -41,9 +41,12 @@ def from_frames(record: Record, lines_nm: Mapping[str, float]) -> Measured:
         [readings[:, own] for own in columns], [times_s(spectra)[own] for own in columns], times_s(frames)
     )
     names = tuple(frame.subject for frame in frames)
+    covered, power = (wavelength_nm[0], wavelength_nm[-1]), stimuli.spectra
+    if lines_nm:
+        wavelength_nm, power = whole_lines(wavelength_nm, power, np.array([lines_nm[name] for name in names]))
     seen = Observations(
         wavelength_nm,
-        stimuli.spectra,
+        power,
         rates.T,
         deviations=np.sqrt(variances.T + stimuli.response_variances(rates.T)),
         exposure_s=np.array([frame.exposure_s or 1.0 for frame in frames]),
@@ -51,7 +54,6 @@ def from_frames(record: Record, lines_nm: Mapping[str, float]) -> Measured:
         identity=np.unique(names, return_inverse=True)[1],
         darks_interleaved=len({dark.block for dark in record.select("dark")}) > 1,
     )
-    covered = (wavelength_nm[0], wavelength_nm[-1])
     return Measured(seen, names, channels, covered, record.simulated, tuple(notes), stimuli.drift)
 
 
