@@ -1,7 +1,7 @@
 """`calib measure leds` and `calib mix`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option, Typer
 
@@ -61,7 +61,3 @@ def mix(
         result.plot(plot, overwrite=overwrite)
     then = command_line("calib", "validate", "--design", design, "--bench", bench, "--session", session)
     show(result, f"Written to {session / 'mix.csv'}", f"Next: {then}", as_json=as_json)
-
-
-def print_setting(result: Any, session: Path) -> None:
-    show(result, as_json=False)

@@ -1,7 +1,5 @@
 """Setting a lamp to a designed mix, and correcting it against the radiometer. Each round is a run of its own."""
 
-import csv
-import io
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -19,6 +17,7 @@ from calib.files.sections import Picture, Table
 from calib.files.session.codec import decode
 from calib.files.session.database import DATABASE
 from calib.files.session.store import read_session
+from calib.files.spreadsheet import csv_text
 from calib.measurement.bench.file import OPEN
 from calib.measurement.engine.procedure import Procedure, Supplied
 from calib.measurement.engine.record import Record, stored_spectra
@@ -166,10 +165,7 @@ class MeasureMix(Procedure[LampSetting]):
 def _write_settings(result: LampSetting, path: Path) -> None:
     heading, *rows = result.rows()
     heading[0] += " (simulated)" * result.measured.simulated
-    text = io.StringIO()
-    inert = ([f"'{name}" if name.startswith(tuple("=+-@")) else name, *rest] for name, *rest in rows)  # No formulas.
-    csv.writer(text, lineterminator="\n").writerows([heading, *inert])
-    write_atomic(path, text.getvalue(), overwrite=True)
+    write_atomic(path, csv_text([heading, *rows]), overwrite=True)
 
 
 def _lit(scene: Arrangement, drives: dict[str, float]) -> Arrangement:
