@@ -18,8 +18,8 @@ _NOISE_STEP_NM, _NOISE_WINDOW = 2.5, 41
 """At a coarser step a curve's own fringes would pass for noise. Fewer readings give no steady median."""
 _BASELINE_SPAN_NM = 40.0
 """The distance over which a baseline's error is taken to be correlated."""
-_LEVELS_OF_ROUNDING = 8
-"""With fewer different values than this, round numbers are an idealised curve and not a rounded export."""
+_LEVELS_OF_ROUNDING = {0.01: 8, 1e-3: 4, 1e-4: 4, 1e-5: 4}
+"""By each step: with fewer different values than this, round numbers are an idealised curve, not a rounded export."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +57,10 @@ class Scan:
     def rounding(self) -> float:
         """Half the step to which the values were rounded when they were written down."""
         levels = np.unique(self.values)
-        steps = (0.01, 1e-3, 1e-4, 1e-5) if levels.size >= _LEVELS_OF_ROUNDING else ()
-        return next((s / 2 for s in steps if np.abs(levels / s - np.round(levels / s)).max() < 1e-6), 0.0)
+        for step, fewest in _LEVELS_OF_ROUNDING.items():
+            if np.abs(levels / step - np.round(levels / step)).max() < 1e-6:
+                return step / 2 * (levels.size >= fewest)
+        return 0.0
 
     def between(self, first_nm: float, last_nm: float) -> "Scan":
         kept = (self.wavelength_nm >= first_nm - 1e-6) & (self.wavelength_nm <= last_nm + 1e-6)

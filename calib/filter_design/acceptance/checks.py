@@ -130,6 +130,10 @@ def _check_range(scan: Scan, limit: Bounds) -> LimitCheck:
     else:
         figure = peak_of(part) if limit.kind == "peak" else extremes_of(scan, first_nm, last_nm)[upper]
         gap_nm = gap_in(scan, span_nm, WIDEST_STEP_NM, WIDEST_STEP_NM / 2 if limit.kind == "peak" else 1.0)
+    if limit.kind == "peak":  # It may lie at an end of the range, between readings.
+        figure = replace(
+            figure, highest=max(figure.highest, *np.interp(span_nm, scan.wavelength_nm, scan.values).tolist())
+        )
     assert figure.value is not None
     too_high = limit.greatest is not None and figure.lowest > limit.greatest
     found = f"is {limit.text(figure.value)} ± {percent(guard_of(figure))}"

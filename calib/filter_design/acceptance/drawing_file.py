@@ -192,6 +192,20 @@ def _require_possible(limits: list[tuple[_Entry, Bounds]]) -> None:
         for (entry, low), (other, high) in (pair, pair[::-1]):
             if low.least is not None and high.greatest is not None and low.least > high.greatest and _bind(low, high):
                 entry.refuse(f"it asks for the {low}, but {other.name} for the {high}. No filter can meet both")
+    plain = {
+        one.kind: (entry, one.least or 0, one.greatest or math.inf)
+        for entry, one in limits
+        if one.in_nm and not (one.span_nm or one.level)
+    }
+    if {"cut-on", "cut-off"} <= set(plain):  # With a centre or a width too, these are the edges of one band.
+        (_, on_low, on_high), (_, off_low, off_high) = plain["cut-on"], plain["cut-off"]
+        implied = {
+            "centre": ((on_low + off_low) / 2, (on_high + off_high) / 2),
+            "width": (off_low - on_high, off_high - on_low),
+        }
+        for kind, (entry, least, most) in plain.items():
+            if kind in implied and (least > implied[kind][1] or most < implied[kind][0]):
+                entry.refuse("no band between the cut-on and the cut-off that are given can meet it")
 
 
 def _bind(low: Bounds, high: Bounds) -> bool:

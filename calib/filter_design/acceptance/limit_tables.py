@@ -73,7 +73,7 @@ def read_tables(path: Path, *, any_level: bool | None = None) -> dict[str, ReadT
         any_level: By default, whether the table is an order sheet's.
     """
     columns = read_columns(path, _HEADINGS, ("wavelength", "least", "greatest"), _EXPECTED)
-    is_sheet = set(_SHEET) <= set(columns.headings.values())
+    is_sheet = set(_SHEET[1:]) <= {heading.lower().replace(" ", "_") for heading in columns.headings.values()}
     nm, names = columns.numbers("wavelength"), np.array([unguarded(name) for name in columns.texts("filter")])
     least, nominal, greatest = _fractions(columns)
     shifts_nm, peaks = columns.numbers("shift", blank=True), columns.numbers("peak", blank=True) / 100
@@ -93,7 +93,7 @@ def read_tables(path: Path, *, any_level: bool | None = None) -> dict[str, ReadT
             table,
             bool(np.isfinite(nominal[own]).all()),
             float(shifts_nm[own[0]]) if shifts_nm[own[0]] > 0 else None,
-            peak if is_sheet else None,
+            peak if is_sheet or peaks[own[0]] >= 0 else None,
             _SIMULATED in columns.texts("note"),
         )
     return found

@@ -15,18 +15,9 @@ from calib.files.page import render_page
 from calib.files.spreadsheet import workbook_bytes
 from calib.filter_design.acceptance.drawing import Corridor
 from calib.filter_design.acceptance.matrices import AS_DELIVERED, Refit
-from calib.filter_design.acceptance.result import Cell, Lot, piece_columns, pieces_table
+from calib.filter_design.acceptance.result import Cell, Lot, piece_columns
 
 REPORT, PLOT, WORKBOOK = "report.html", "lot.png", "lot.xlsx"
-
-
-def summary(lot: Lot) -> str:
-    return "SIMULATED DATA. " * lot.simulated + lot.summary
-
-
-def printed_table(lot: Lot) -> tuple[Sequence[str], Sequence[Sequence[object]]]:
-    table = pieces_table(lot)
-    return table.columns, table.rows
 
 
 def require_lot_folder(folder: Path, *, overwrite: bool) -> None:
@@ -138,7 +129,7 @@ def _sheets(lot: Lot) -> dict[str, Sequence[Sequence[object]]]:
             ),
         ],
         "Signature": [
-            ["Verdict", f"{lot.verdict}. {summary(lot)}."],
+            ["Verdict", f"{lot.verdict}. {'SIMULATED DATA. ' * lot.simulated}{lot.summary}."],
             *([None if at else heading, line] for heading, lines in lot.declaration() for at, line in enumerate(lines)),
         ],
     }

@@ -142,7 +142,7 @@ class CoatingDesign(Evaluation):
             fragile = self.expected_delta_e > _RISE_WORTH_A_ROBUST_DESIGN * made.median
             yield (
                 "That is for published curves of the same model, which are good to about 2.5 nm and 3%. Unless you "
-                "measured this very camera, design again with `robust=True` before you order."
+                "measured this very camera, make a robust design (`--robust`) before you order."
             ) * (fragile and not noisy and not design.limits.get("robust"))
         if counts[max(counts)] < _FALL_WORTH_MORE_LAYERS * self.delta_e.mean:
             yield f"More layers would help: {max(counts)} give {counts[max(counts)]:.2f}."

@@ -86,7 +86,7 @@ def _readable(pieces: Sequence[Delivered]) -> list[Delivered]:
 
 
 def _cause(run: Run) -> str:
-    ways = [" and ".join(ordered_causes(causes)) or "none" for causes in run.diagnosis.explanations()]
+    ways = [" and ".join(ordered_causes(causes)) or "none" for causes in run.explanations]
     return " or ".join(ways) if run.explained else "unexplained"
 
 
@@ -124,7 +124,9 @@ class _Remedies:
         """Shape (draws, 1 + A, N): with each layer multiplied by `change`, and errors drawn from what is known."""
         weights = [weight for weight, _, _ in run.diagnosis.fits]
         fits = [run.diagnosis.fits[at][2] for at in rng.choice(len(weights), _DRAWS, p=weights)]
-        draws = [rng.multivariate_normal(fit.errors, fit.covariance, check_valid="ignore") for fit in fits]
+        draws = [
+            run.repeating(rng.multivariate_normal(fit.errors, fit.covariance, check_valid="ignore")) for fit in fits
+        ]
         nm = self.scorer.wavelength_nm
         return np.array([run.curves(one, change * run.model.thickness_nm(one), nm, self._angles_deg) for one in draws])
 
@@ -147,7 +149,9 @@ class _Remedies:
             made_nm, doubt_nm = run.diagnosis.thicknesses()
             targets[run.name] = run.target_nm(scorer.wavelength_nm[scorer.sensed])
             change = (
-                np.ones(made_nm.size) if harmless and _cause(run) in ("none", "angle") else targets[run.name] / made_nm
+                np.ones(made_nm.size)
+                if harmless and _cause(run) in ("none", "angle")
+                else targets[run.name] / run.model.thickness_nm(run.repeating(run.errors))
             )
             coming[run.name] = self._next_runs(run, change, rng)
             for row, nm, doubt, factor in zip(known, made_nm.tolist(), doubt_nm.tolist(), change.tolist(), strict=True):

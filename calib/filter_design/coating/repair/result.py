@@ -10,6 +10,7 @@ from calib.files.sections import Block, Items, Picture, Table, Text
 from calib.filter_design.coating.repair.run import Finding, Run
 from calib.filter_design.summary import fields_of, heading
 
+_RISE_WORTH_A_NEW_DESIGN = 1.1
 _IN_WORDS = {
     "tooling": "an error of tooling",
     "layer": "a wrong layer",
@@ -22,7 +23,7 @@ _ADVICE = {
     "layer": "Ask the shop for that layer's log. If the slip will not recur, order it as it was.",
     "index": "Ask the shop for the indices of its films, or for a single layer of each to measure.",
     "angle": "Measure it again, square to the beam. The thicknesses and errors here are without the tilt.",
-    "scatter": "Scatter seldom repeats. Design again with a larger `thickness_error=`, or find a closer process.",
+    "scatter": "Scatter seldom repeats. If the pieces are of one run, design again for a larger thickness error.",
 }
 
 
@@ -108,6 +109,11 @@ class Repair(Plotted):
             [[label, f"{error.on_axis:.3f}", f"{error.field:.3f}"] for label, error in rows.items()],
         )
         yield f"The sheet's limit is {self.max_delta_e:.3f} on axis. The shop's random errors add to the next run's."
+        if (
+            "next" in self.delta_e
+            and self.delta_e["next"].on_axis > _RISE_WORTH_A_NEW_DESIGN * self.delta_e["designed"].on_axis
+        ):
+            yield "New thicknesses alone may not regain the design's error. Design again, with the shop's own indices."
         if self.gel is None:
             yield "No gel of the catalogue would help the pieces in hand."
         else:
@@ -128,8 +134,8 @@ class Repair(Plotted):
                 "fail",
             )
             return
-        explanations = [ordered_causes(causes) for causes in run.diagnosis.explanations()]
-        ways = [" and ".join(_IN_WORDS[cause] for cause in causes) for causes in explanations]
+        explanations = [ordered_causes(causes) for causes in run.explanations]
+        ways = [" and ".join(", ".join(map(_IN_WORDS.__getitem__, causes)).rsplit(", ", 1)) for causes in explanations]
         said = "the scan shows " + (ways[0] or "no fault beyond the shop's usual errors")
         if len(ways) > 1:
             said = f"the scan cannot tell these apart: {'; or '.join(ways)}. The uncertainties allow for each"
@@ -164,9 +170,12 @@ class Repair(Plotted):
         )
         advice = [_ADVICE[cause] for cause in dict.fromkeys(cause for causes in explanations for cause in causes)]
         advice += ["A scan over a wider range, or of more pieces, may tell them apart."] * (len(ways) > 1)
-        advice += ["Change nothing: to correct for chance adds to it."] * all(
-            one.next_nm == one.asked_nm for one in own
-        )
+        if all(one.next_nm == one.asked_nm for one in own):
+            advice.append("Change no thickness: to correct for chance adds to it.")
+        elif not any(explanations):
+            advice.append("These errors may be chance. Ask for the new thicknesses only if another run shows the same.")
+        if (run.repeating(run.errors) != run.errors).any():
+            advice.append("A layer was all but left out, or doubled. The next thicknesses take that not to recur.")
         yield Items("What to do", advice)
 
 

@@ -25,6 +25,7 @@ _FITTED_NM = (380.0, 1100.0)
 _LEAST_READINGS_A_LAYER = 2
 _SPREAD_OF_ONE_RUN = 3.0
 """Pieces whose layers differ by more than this many times the shop's usual error did not share their faults."""
+_FACTOR_OF_A_SLIP = 1.7
 _LEAST_INDEX_CHANGE = 0.002
 _LEAST_LAYER_CHANCE = 0.1
 
@@ -57,6 +58,18 @@ class Run:
     diagnosis: Diagnosis
     errors: Array
     explained: bool
+    unlike: bool = False
+
+    @property
+    def explanations(self) -> list[frozenset[str]]:
+        """Pieces that are unlike each other are scattered, whatever their mean shows."""
+        return list(dict.fromkeys(one | {"scatter"} if self.unlike else one for one in self.diagnosis.explanations()))
+
+    def repeating(self, errors: Array) -> Array:
+        """Without the error of a layer that was all but left out, or doubled: a slip, and no rate to divide by."""
+        ratios, kept = self.model.thickness_nm(self.errors) / self.model.stack.thickness_nm, errors.copy()
+        kept[self.model.parts["layers"]] *= (ratios > 1 / _FACTOR_OF_A_SLIP) & (ratios < _FACTOR_OF_A_SLIP)
+        return kept
 
     @property
     def model(self) -> RunModel:
@@ -151,18 +164,18 @@ def diagnose_run(
     if left_out := [piece.name for index, piece in enumerate(pieces) if fits and index not in fits]:
         _warn(f"No fault of this recipe explains {', '.join(left_out)}, which the repair leaves out.")
     measured = diagnoser.pooled([scans[index] for index in kept], list(fits.values())) if fits else scans[0]
+    unlike = False
     if kept != [0]:
         modes = diagnoser.modes(measured)
-        shares = diagnoser.model.thickness_nm(np.array(list(fits.values()))) - stack.thickness_nm
-        spread_nm = np.ptp(shares, axis=0) / 2
-        if (spread_nm > _SPREAD_OF_ONE_RUN * (usual * stack.thickness_nm + 1)).any():
+        spread_nm = np.ptp(diagnoser.model.thickness_nm(np.array(list(fits.values()))), axis=0) / 2
+        if unlike := bool((spread_nm > _SPREAD_OF_ONE_RUN * (usual * stack.thickness_nm + 1)).any()):
             _warn(
                 f"The pieces of {name} differ by up to {2 * spread_nm.max():.0f} nm in a layer, more than those of one "
                 "run should. This is the repair of their mean; give the pieces of each run on their own."
             )
     diagnosis = diagnoser(measured, modes)
     names = tuple(pieces[index].name for index in kept)
-    return Run(name, recipe, names, measured, diagnosis, diagnosis.estimate()[1], bool(fits))
+    return Run(name, recipe, names, measured, diagnosis, diagnosis.estimate()[1], bool(fits), unlike)
 
 
 def _warn(message: str) -> None:
