@@ -42,7 +42,7 @@ def through_littlecms(profile: Path, rgb: Array) -> Array:
     lines = "".join(f"{r:.6f} {g:.6f} {b:.6f}\n" for r, g, b in 255 * rgb)
     command = ["transicc", "-i", str(profile), "-o", "*XYZ", "-t1", "-c0", "-n"]
     printed = subprocess.run(command, input=lines, capture_output=True, encoding="utf-8", check=True).stdout
-    return np.array(printed.split(), dtype=float).reshape(-1, 3) / 100
+    return np.asarray(np.array(printed.split(), dtype=float).reshape(-1, 3) / 100)
 
 
 def argyll_table(rgb: Array, xyz: Array, folder: Path) -> Path:

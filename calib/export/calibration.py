@@ -10,7 +10,7 @@ import numpy as np
 from calib.errors import CalibWarning, InputError
 from calib.export.common import measured, require_one, session_filter, session_lights
 from calib.files.camera_doubts import curve_doubts
-from calib.files.formats.design_file import SavedDesign, saved_design
+from calib.files.formats.design_file import SavedDesign, load_design
 from calib.files.formats.load import SpectraLike
 from calib.files.formats.objects import as_sources
 from calib.filter_design.inputs import Sources, load_roles, on_grid
@@ -116,7 +116,7 @@ def calibrate(
             "A design has its own filters and wavelengths; leave out --filter and --grid, or give --camera in place "
             "of --design."
         )
-    saved = saved_design(design)
+    saved = design if isinstance(design, SavedDesign) else load_design(design)
     found = _from_design(saved.as_made or saved, asked, reflectances, correction, formula, most_lights)
     as_made = ("The filters, sensor and light are those that were measured in validation.",) * bool(saved.as_made)
     return replace(found, simulated=found.simulated or saved.simulated, notes=(*as_made, *found.notes))
@@ -133,7 +133,8 @@ def _from_design(
     own = design.problem()
     nm, names = own.wavelength_nm, {name.casefold(): name for name in own.lights.names}
     names |= {name: name for name in own.lights.names}
-    parts, kept = [], {}
+    parts: list[Spectra] = []
+    kept = {}
     for source in asked or own.lights.names:
         if isinstance(source, str) and (name := names.get(source) or names.get(source.casefold())):
             if name in design.fitted():

@@ -9,15 +9,23 @@ from pathlib import Path
 import numpy as np
 
 from calib.errors import CalibWarning, InputError, MeasurementError
-from calib.export.common import Export, creator, named_rgb_order, output_format, printable, require_one
+from calib.export.common import (
+    MOST_CLIPPED_SHARE,
+    Export,
+    creator,
+    named_rgb_order,
+    output_format,
+    printable,
+    require_one,
+)
 from calib.files.atomic import write_atomic
 from calib.files.formats.load import SpectraLike
 from calib.measurement.charts.chart import Chart
 from designs.resampling import resample, working_grid
 from designs.spectra import Array
 
-_CLIPPED = 0.001
 _LEAST_PATCHES = 4
+"""A matrix needs three, and one more to show any error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +125,7 @@ def _from_image(
     definition.require_reference()
     reading = read_chart(image, chart=definition, corners=corners, linear=linear, mosaic=mosaic)
     values = np.array([patch.mean for patch in reading.patches]) / reading.full_scale
-    values[[patch.clipped > _CLIPPED for patch in reading.patches]] = np.nan
+    values[[patch.clipped > MOST_CLIPPED_SHARE for patch in reading.patches]] = np.nan
     scale = "as stored in the image, with 100 at full scale"
     simulated = reading.simulated or definition.reflectances.simulated
     return _Patches(list(reading.channels), values, definition, simulated, scale)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from calib.errors import CalibWarning, InputError, MeasurementError
 from calib.export.calibration import DEFAULT_CORRECTION, UnderLight
-from calib.export.common import camera_in_image, camera_in_session, session_file
+from calib.export.common import MOST_CLIPPED_SHARE, camera_in_image, camera_in_session, session_file
 from calib.files.camera_doubts import channel_doubts
 from calib.files.formats.load import SpectraLike
 from calib.files.icc import D50
@@ -29,8 +29,6 @@ from designs.spectra import Array, Spectra
 from drivers.frames.tiles import INFRARED
 
 LEAST_PATCHES = 8
-_MOST_CLIPPED_SHARE = 0.001
-"""Of a patch's pixels: a stray hot pixel, and no more."""
 _MOST_FOLDS, _MOST_SLOW_FOLDS = 50, 24
 """For a matrix and for any other correction, so that either takes only seconds."""
 _FEW_TERMS = 6
@@ -83,7 +81,7 @@ def chart_in_image(
             f"{image} is not linear, and a profile needs linear values. Give the raw file, or pass --linear."
         )
     values = np.array([patch.mean for patch in reading.patches])
-    values[[patch.clipped > _MOST_CLIPPED_SHARE for patch in reading.patches]] = np.nan
+    values[[patch.clipped > MOST_CLIPPED_SHARE for patch in reading.patches]] = np.nan
     return MeasuredChart(definition, reading.channels, values, str(image), reading.simulated, camera_in_image(image))
 
 

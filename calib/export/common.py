@@ -19,6 +19,8 @@ from calib.version import __version__
 from designs.colorimetry import DeltaE
 from designs.spectra import Array, Quantity, Spectra
 
+MOST_CLIPPED_SHARE = 0.001
+"""Of a patch's pixels, if it is to be used: a stray hot pixel, and no more."""
 UNNAMED = "Unnamed device"
 _BUILT_IN_CAMERAS = {"nikon-5100": "Nikon D5100"}
 _SESSION_FILES = {"sensitivity": "sensitivity.csv", "power": "light.csv", "transmittance": "filters.csv"}

@@ -58,10 +58,12 @@ def session_shading(session: Path | str, filter: str, names: list[str], columns:
     if tiles is None:
         return None
     if not set(names) <= set(tiles.channels):
-        return _left_out(f"the flats have the channels {', '.join(tiles.channels)}, not {', '.join(names)}")
+        _left_out(f"the flats have the channels {', '.join(tiles.channels)}, not {', '.join(names)}")
+        return None
     white = tiles.white_dn[..., [tiles.channels.index(name) for name in names]]
     if not (white * _MOST_GAIN > white.max(axis=(0, 1))).all():
-        return _left_out("the white does not fill the frame of the flats. Take new ones with `calib measure flat`")
+        _left_out("the white does not fill the frame of the flats. Take new ones with `calib measure flat`")
+        return None
     level = white / white.max(axis=(0, 1))
     lens = level[..., 1]
     if (lopsided := float((lens / lens[::-1, ::-1]).max() - 1)) > _MOST_LOPSIDED:

@@ -93,7 +93,7 @@ def read_dcp(content: bytes, transform: Transform) -> Mapped:
         warm, cool = (1 / _LIGHT_SOURCES[int(tags[_ILLUMINANT + index][0])][1] for index in (0, 1))
         for _ in range(30):  # The white depends on the blend, and the blend on the white.
             white = np.linalg.solve(blended(_COLOUR_MATRIX, second), transform.light.neutral[transform.order])
-            second = float(np.clip((warm - 1 / nearest_black_body(white)[0]) / (warm - cool), 0, 1))
+            second = float(np.clip((warm - 1 / nearest_black_body(np.asarray(white))[0]) / (warm - cool), 0, 1))
     forward = blended(_FORWARD_MATRIX, second)
     if _TABLE not in tags:
         return lambda rgb: transform.from_d50(rgb @ forward.T)
