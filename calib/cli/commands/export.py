@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option, Typer
+from typer import Option, Typer
 
 from calib.cli.commands.chart import Mosaic
 from calib.cli.option_groups import with_groups
@@ -67,8 +67,8 @@ class _ChartInImage:
 
 
 def register(app: Typer) -> None:
-    group = Typer(no_args_is_help=True, help="Write curves, chart readings, profiles and corrected images.")
-    for command in (sensitivity, chart, profile, tuning, image):
+    group = Typer(no_args_is_help=True, help="Write curves, chart readings, profiles, tuning data and images.")
+    for command in (sensitivity, chart, profile, tuning):
         group.command()(command)
     group.command("filter")(filters)
     app.add_typer(group, name="export", rich_help_panel="Files")
@@ -259,37 +259,3 @@ def tuning(
     if plot is not None:
         result.plot(plot, overwrite=overwrite)
     show(result, f"Plotted in {plot}." if plot else None, as_json=as_json)
-
-
-@with_groups
-def image(
-    *,
-    images: Annotated[list[Path], Argument(help="A raw or linear image for each of the design's filters, in order.")],
-    out: Annotated[Path, Option(metavar="FILE.tif", help="The file to write.")],
-    source: _Source,
-    illuminants: Illuminants = None,
-    correction: Correction = None,
-    space: Annotated[str, Option(metavar="srgb|xyz", help="16-bit sRGB, or XYZ as floats.")] = "srgb",
-    white: Annotated[
-        list[Path] | None,
-        Option(metavar="FILE", help="A capture of plain white, for each image. Default: a chart in the image."),
-    ] = None,
-    reading: _ChartInImage,
-    overwrite: Overwrite = False,
-    as_json: Json = False,
-) -> None:
-    """Apply a correction to a capture, and write an sRGB or XYZ TIFF."""
-    from calib.export.image import export_image
-
-    result = export_image(
-        images,
-        out,
-        illuminants=illuminants,
-        correction=correction,
-        space=space,
-        white=white,
-        overwrite=overwrite,
-        **vars(reading),
-        **vars(source),
-    )
-    show(result, as_json=as_json)
