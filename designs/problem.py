@@ -44,6 +44,8 @@ class ColourProblem:
         target_light: The one light that a camera's colours are mapped to, if not each light itself.
         budget: The light that all shots share, and the sensor's noise. None for no noise.
         shares: Each shot's share of the exposure time, summing to 1. None for equal shares.
+        channel_noise: For filters designed at an SNR: the noise of each of their channels, as a share of its response
+            to white. Corrections for that many channels allow for it, so that a refit does not magnify it.
         lit_in_turn: The "filters" shape the lamp, as LEDs do, so each shot is exposed until the white gives its share
             of the budget in the strongest channel.
         seed: For simulated noise, folds and random starts.
@@ -61,6 +63,7 @@ class ColourProblem:
     correction: str = "linear"
     budget: ExposureBudget | None = None
     shares: tuple[float, ...] | None = None
+    channel_noise: tuple[float, ...] | None = None
     lit_in_turn: bool = False
     seed: int = 0
     given: Mapping[str, Sequence[Spectra]] = field(default_factory=dict)
@@ -187,12 +190,17 @@ class ColourProblem:
             channels: Only these, of all shots × C. The corrections then take only these too.
             least_noise: Allow for at least this noise, as a share of the white's response.
         """
-        weights = self.weights(filters)[:, slice(None) if channels is None else list(channels)]
-        return self._fit(weights, self.noise, least_noise)
+        return self._fit(self.weights(filters), self.noise, channels, least_noise)
 
-    def _fit(self, weights: Array, noise: Noise | None, least_noise: float = 0.0) -> tuple[Correction, ...]:
+    def _fit(
+        self, weights: Array, noise: Noise | None, channels: Sequence[int] | None = None, least_noise: float = 0.0
+    ) -> tuple[Correction, ...]:
+        floor, used = np.full(weights.shape[1], least_noise), slice(None) if channels is None else list(channels)
+        if self.channel_noise is not None and len(self.channel_noise) == floor.size:
+            floor = np.maximum(floor, self.channel_noise)
+        method, nm = self.correction, self.wavelength_nm
         return fit_corrections(
-            weights, self.scene, self.correction, self.formula, self.fitted_to, noise, least_noise, self.wavelength_nm
+            weights[:, used], self.scene, method, self.formula, self.fitted_to, noise, floor[used], nm
         )
 
     def score(self, filters: Filters = None, corrections: Sequence[Correction] | None = None) -> Score:

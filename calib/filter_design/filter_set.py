@@ -268,7 +268,8 @@ def set_design(
             in_budget = replace(problem, sensor=replace(problem.sensor, values=scanner.sensor)).score(filters)
         weights = None if scanner.weights is None else ",".join(f"{weight:g}" for weight in scanner.weights)
         limits = settings | {"snr_db": scanner.snr_db, "weights": weights}
-        design = SavedDesign.of(problem, filters, method, limits, score=in_budget or at_snr, vora=vora)
+        noisy = problem if in_budget else replace(problem, channel_noise=scanner.channel_noise(solution))
+        design = SavedDesign.of(noisy, filters, method, limits, score=in_budget or at_snr, vora=vora)
     effective = np.pad(solution.effective, ((0, 0), (0, channels - used)))
     written = Spectra(nm, effective, names, "sensitivity", simulated=problem.simulated)
     return SetDesign(

@@ -161,6 +161,13 @@ class Scanner:
     def mse(self, solution: SetSolution) -> float:
         return self.estimation.mse(solution.effective * self._metric)[0]
 
+    def channel_noise(self, solution: SetSolution) -> tuple[float, ...] | None:
+        """The papers' noise in each channel, as a share of its response to white."""
+        if self.snr_db is None:
+            return None
+        whites = self.problem.scene.lighting[0] @ solution.effective
+        return tuple((np.sqrt(noise_variance(self.snr_db)) / whites).tolist())
+
     def score_at_snr(self, solution: SetSolution, problem: ColourProblem | None = None) -> Score:
         """Of the effective filters with the papers' noise; on other samples, if their `problem` is given."""
         problem, variance = problem or self.problem, noise_variance(self.snr_db)

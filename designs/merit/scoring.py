@@ -44,7 +44,7 @@ def fit_corrections(
     formula: Formula,
     training: Array,
     noise: Noise | None = None,
-    least_noise: float = 0.0,
+    least_noise: Array | float = 0.0,
     wavelength_nm: Array | None = None,
 ) -> tuple[Correction, ...]:
     """One for each light, fitted to `training` (N, T). See `ColourProblem.fit`."""

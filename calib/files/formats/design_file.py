@@ -12,6 +12,7 @@ from pydantic import (
     ConfigDict,
     Field,
     InstanceOf,
+    NonNegativeFloat,
     PlainSerializer,
     PlainValidator,
     ValidationError,
@@ -36,7 +37,7 @@ from designs.spectra import Quantity, Spectra
 FORMAT_VERSION = 3
 _ADDED_IN = {
     2: {"observer", "lamp", "recipe", "specification"},
-    3: {"scored_on", "exposure_shares", "source_curves", "as_made"},
+    3: {"scored_on", "exposure_shares", "channel_noise", "source_curves", "as_made"},
 }
 OPEN = "open"
 Settings = dict[str, str | float | int | bool | None]
@@ -126,6 +127,7 @@ class SavedDesign(_Record):
         specification: What was ordered. Without one, that of `calib design tolerance` applies.
         scored_on: The samples that `delta_e` is of, if they are not those that the corrections were fitted to.
         exposure_shares: Each shot's share of the exposure time, summing to 1. None for equal shares.
+        channel_noise: For a set designed at an SNR, each channel's noise as a share of its response to white.
         source_curves: Filters at their own sampling and over their own range, by their names in `filters`.
         as_made: The design again, with the filters, sensor and light as they were measured on a bench, and
             corrections fitted to those.
@@ -154,6 +156,7 @@ class SavedDesign(_Record):
     specification: Specification | None = None
     scored_on: StoredSpectra | None = None
     exposure_shares: tuple[float, ...] | None = None
+    channel_noise: tuple[NonNegativeFloat, ...] | None = None
     source_curves: dict[str, StoredSpectra] = Field(default_factory=dict)
     as_made: "SavedDesign | None" = None
 
@@ -212,6 +215,7 @@ class SavedDesign(_Record):
             "simulated": problem.simulated or shots.simulated,
             "observer": problem.observer,
             "exposure_shares": None if filters is None else problem.shares,
+            "channel_noise": problem.channel_noise,
         }
         return cls(**fields | more)
 
@@ -237,6 +241,7 @@ class SavedDesign(_Record):
             correction=self.correction,
             budget=self.budget,
             shares=self.exposure_shares,
+            channel_noise=self.channel_noise,
             lit_in_turn=self.lamp is not None,
             seed=int(self.limits.get("seed") or 0),
         )

@@ -128,3 +128,10 @@ def test_resampling_keeps_a_line_and_invents_nothing():
     with pytest.raises(calib.InputError, match="Nothing is extrapolated"):
         resample_spectra("lee", "380:780:5")
     assert np.isnan(resample_spectra("lee", "380:780:5", outside="nan").values[0, 0])
+
+
+def test_a_set_designed_at_an_snr_is_refitted_with_that_noise():
+    design = calib.design_set(5, method="nonnegative", snr_db=30, grid="400:700:20").design
+    problem, saved = design.problem(), design.fitted()["D65"].matrix
+    assert problem.fit(design.filters)[0].matrix == pytest.approx(saved, abs=1e-9)
+    assert replace(problem, channel_noise=None).fit(design.filters)[0].matrix != pytest.approx(saved, abs=1e-3)
