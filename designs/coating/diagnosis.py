@@ -17,12 +17,12 @@ from designs.coating.reverse import Fit, RunModel
 from designs.spectra import Array
 
 CAUSES = ("tooling", "layer", "index", "angle", "scatter")
-_CHANCES = {"tooling": 0.3, "index": 0.2, "angle": 0.1}
+_CHANCES = {"tooling": 0.3, "index": 0.4, "angle": 0.1}
 _CHANCE_OF_WRONG_LAYERS = (0.7, 0.25, 0.04, 0.01)
 _CHANCE_OF_SCATTER = {0.1: 0.2, 0.3: 0.2, 1.0: 0.55, 3.0: 0.05}
 """By the multiple of the shop's usual error in each layer. In all, one fault is likelier than two."""
 _TOOLING_SD, _WRONG_LAYER_SD, _WRONG_LAYER_NM = 0.04, 0.15, 8.0
-_INDEX_SD, _KNOWN_INDEX_SD, _DISPERSION_SHARE = 0.015, 0.001, 0.3
+_INDEX_SD, _KNOWN_INDEX_SD, _DISPERSION_SHARE = 0.012, 0.001, 0.3
 _SINE_SQUARED = 0.05
 """The centre and the spread of a tilted piece's sin²: 13°, and up to about 23°."""
 _LEAST_NOISE, _SEARCH_NOISE = 3e-4, 0.005
