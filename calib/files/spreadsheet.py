@@ -28,9 +28,10 @@ def unguarded(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
 
 
-def workbook_bytes(sheets: Mapping[str, Iterable[Sequence[object]]]) -> bytes:
-    """Each sheet's first row is its heading."""
+def workbook_bytes(sheets: Mapping[str, Iterable[Sequence[object]]], png: bytes | None = None) -> bytes:
+    """Each sheet's first row is its headings. A picture gets a last sheet of its own."""
     import openpyxl
+    from openpyxl.drawing.image import Image
     from openpyxl.styles import Font
 
     book, content = openpyxl.Workbook(), io.BytesIO()
@@ -47,5 +48,7 @@ def workbook_bytes(sheets: Mapping[str, Iterable[Sequence[object]]]) -> bytes:
             width = max([10, *(len(cell.value) for cell in texts)]) + 2
             sheet.column_dimensions[column[0].column_letter].width = min(width, _WIDEST_COLUMN)
         sheet.freeze_panes = "B2"
+    if png is not None:
+        book.create_sheet("Plots").add_image(Image(io.BytesIO(png)), "A1")
     book.save(content)
     return content.getvalue()

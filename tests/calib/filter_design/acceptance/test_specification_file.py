@@ -95,12 +95,12 @@ def test_a_golden_sample_and_a_table(spec, tmp_path):
     assert [p.verdict for p in calib.accept(spec(golden), lot).pieces] == ["pass", "pass", "fail", "fail"]
     assert calib.accept(spec(golden + "; any_level = true"), lot).pieces[3].verdict == "pass"
     (tmp_path / "t.csv").write_text(
-        "Tolerances\nWavelength (nm);Min %T;Max %T\n400;;1\n420;;2,5\n438;85;\n460;85;\n", "utf-8"
+        "Tolerances\nWavelength (nm);Min %T;Max %T\n400;;1\n415;;2,5\n425;;60\n438;85;\n460;85;\n", "utf-8"
     )
-    rows = 'kind = "table"; rows = [[400, 0, 0.01], [420, 0, 0.025], [438, 0.85, 1], [460, 0.85, 1]]'
-    ramp = np.interp(NM, [420.5, 438], [0.005, 0.92])
+    rows = 'kind = "table"; rows = [[400, 0, 0.01], [415, 0, 0.025], [425, 0, 0.6], [438, 0.85, 1], [460, 0.85, 1]]'
+    ramp = np.interp(NM, [420, 436], [0.005, 0.92])
     for table in (tmp_path / "t.csv", spec(rows)):
-        found = calib.accept(table, scans(ramp=ramp, late=bandpass(), dim=0.9 * ramp))
+        found = calib.accept(table, scans(ramp=ramp, late=bandpass(436), dim=0.9 * ramp))
         assert [p.verdict for p in found.pieces] == ["pass", "fail", "fail"]
 
 
