@@ -3,6 +3,7 @@ from .characterisation.resume import resume as resume
 from .characterisation.run import characterise as characterise
 from .comparison.compare import compare as compare
 from .comparison.result import Comparison as Comparison
+from .console.serve import serve_console as serve_console
 from .core import ColourProblem as ColourProblem
 from .core import Correction as Correction
 from .core import DeltaE as DeltaE
@@ -20,7 +21,12 @@ from .export.common import Export as Export
 from .export.curves import export_filters as export_filters
 from .export.curves import export_sensitivity as export_sensitivity
 from .export.image import export_image as export_image
+from .export.profiles import Profile as Profile
 from .export.profiles import export_profile as export_profile
+from .export.spectra import EstimatedSpectra as EstimatedSpectra
+from .export.spectra import export_spectra as export_spectra
+from .export.tuning import Tuning as Tuning
+from .export.tuning import export_tuning as export_tuning
 from .files.data.builtin import BuiltinData as BuiltinData
 from .files.data.builtin import list_builtin_data as list_builtin_data
 from .files.formats.design_file import SavedDesign as SavedDesign
@@ -43,6 +49,8 @@ from .filter_design.budget import load_budget as load_budget
 from .filter_design.coating.design import CoatingDesign as CoatingDesign
 from .filter_design.coating.design import design_coating as design_coating
 from .filter_design.coating.files import write_recipe as write_recipe
+from .filter_design.coating.repair.repair import repair_coating as repair_coating
+from .filter_design.coating.repair.result import Repair as Repair
 from .filter_design.evaluate import Evaluation as Evaluation
 from .filter_design.evaluate import evaluate as evaluate
 from .filter_design.filter_set import ChannelComparison as ChannelComparison
@@ -111,6 +119,10 @@ from .results import load_session as load_session
 from .runs import PlannedStep as PlannedStep
 from .runs import dry_run as dry_run
 from .runs import recompute as recompute
+from .scanning.result import Scan as Scan
+from .scanning.result import ScannedImage as ScannedImage
+from .scanning.scan import scan_at_bench as scan_at_bench
+from .scanning.scan import scan_folder as scan_folder
 from .validation.result import Validation as Validation
 from .validation.validate import validate as validate
 from .watching import FrameTaken as FrameTaken

@@ -10,7 +10,7 @@ from calib.errors import MeasurementError
 from calib.measurement.bench.file import OPEN
 from calib.measurement.engine.record import Record
 from calib.measurement.procedures.shots import exposure_ratio
-from calib.scanning.colouring import keep_colouring
+from calib.scanning.colouring import ONE_COLOUR_NM, keep_colouring
 from calib.validation import notes
 from calib.validation.conformity import filter_checks, filter_faults, signature, specification_for
 from calib.validation.corrections import AS_MADE, Frozen, as_made, freeze, lit_channels
@@ -33,8 +33,6 @@ _WORTH_A_NOTE = 0.1
 """A smaller gap of mean ΔE lies within the interval of even an ideal bench."""
 _WORTH_REFITTING = 0.95
 """A refit is advised only if it takes the error below this share of the interval's lower end."""
-_ONE_COLOUR_NM = 20.0
-"""Behind a filter this narrow all channels see one colour, and a correction must not rest on their differences."""
 
 
 class _Trial:
@@ -210,7 +208,7 @@ def _as_given(request: Request, record: Record, inputs: Inputs) -> tuple[Fitted,
         live[name] = tuple(channel for channel in live[name] if channel in capture.live)
         if not live[name]:
             raise MeasurementError(f"The channels that should see light through {name!r} see none. Check its slot.")
-        if bandwidth_nm(inputs.wavelength_nm, inputs.designed[name]) <= _ONE_COLOUR_NM:
+        if bandwidth_nm(inputs.wavelength_nm, inputs.designed[name]) <= ONE_COLOUR_NM:
             live[name] = (max(live[name], key=capture.reading.white_dn.mean(axis=0).__getitem__),)
     patches, unread = usable_patches(captures, live)
     return Fitted(request, record.setup, inputs, request.chart, captures, live, patches), unread

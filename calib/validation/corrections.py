@@ -8,6 +8,7 @@ import numpy as np
 from calib.errors import MeasurementError
 from calib.files.formats.design_file import SavedDesign, StoredCorrection
 from calib.measurement.bench.file import OPEN
+from calib.scanning.colouring import RESPONSE_NOISE, UNLIT_SHARE
 from calib.validation.inputs import Inputs
 from calib.validation.request import Request
 from designs.corrections.fit import Correction
@@ -15,10 +16,6 @@ from designs.problem import ColourProblem
 from designs.spectra import Array, Quantity, Spectra
 
 AS_MADE = "as-made"
-_RESPONSE_NOISE = 1e-3
-"""No patch mean is known better than this fraction of the white, so a fit must not rely on smaller differences."""
-_UNLIT = 1e-3
-"""A channel that the curves give less than this share of the shot's strongest is not used."""
 
 Live = Mapping[str, tuple[int, ...]]
 """For each slot, the camera's channels that are used."""
@@ -44,7 +41,7 @@ def lit_channels(request: Request, inputs: Inputs) -> Live:
         white = inputs.designed[name] @ (inputs.sensitivity * inputs.light)
         if not white.max() > 0:
             raise MeasurementError(f"By the curves, no light reaches the sensor through {name!r}. Check the design.")
-        found[name] = tuple(np.flatnonzero(white > _UNLIT * white.max()).tolist())
+        found[name] = tuple(np.flatnonzero(white > UNLIT_SHARE * white.max()).tolist())
     return found
 
 
@@ -85,7 +82,7 @@ def freeze(request: Request, inputs: Inputs, live: Live) -> Frozen:
         filters, used = np.array(list(curves.values())), used_channels(inputs, live, curves)
         if not ((filters @ problem.bare[0].T).ravel()[used] > 0).all():
             raise MeasurementError("A channel gets no light through its filter. Check the filters and their slots.")
-        return problem.fit(filters, channels=used, least_noise=_RESPONSE_NOISE)[0]
+        return problem.fit(filters, channels=used, least_noise=RESPONSE_NOISE)[0]
 
     return Frozen(
         designed=fit(problem, {name: inputs.designed[name] for name in request.shots}),

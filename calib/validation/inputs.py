@@ -98,7 +98,8 @@ def gather(request: Request, record: Record) -> Inputs:
         designed |= dict(zip(request.designed.names, held(request.designed, "The designed curves").T, strict=True))
 
     widest = np.max([designed[name] for name in request.shots], axis=0)
-    notes += end_doubts(Spectra(grid_nm, sensitivity * widest[:, None], camera.names, "sensitivity", camera.source))
+    if own is None or not open_ends(camera):  # Measured curves bring their own notes.
+        notes += end_doubts(Spectra(grid_nm, sensitivity * widest[:, None], camera.names, "sensitivity", camera.source))
     notes += curve_doubts(camera)
     further = resample(request.chart.reflectances, np.arange(grid_nm[0], last_nm + _INFRARED_NM), outside="hold")
 

@@ -20,13 +20,13 @@ from calib.measurement.procedures.responsivity import Sensitivity
 from calib.measurement.procedures.shots import NO_FLAT_UNCERTAINTY, ChartReading, brightest_neutral
 from calib.measurement.responses.matching import match_rows
 from calib.measurement.responses.table import Responses, load_responses
+from calib.scanning.colouring import UNLIT_SHARE
 from calib.validation.request import Request
 from designs.resampling import resample
 from designs.spectra import Array, Spectra
 from designs.validation.copies import repeats_readings
 
 _LEAST_ROWS = 6
-_UNLIT = 1e-3
 _WHITE_PATCH = 0.9
 """The reflectance taken for the brightest patch when nothing else says: about that of a chart's white."""
 _DARKEST_WHITE = 0.2
@@ -110,7 +110,7 @@ def read_table(name: str, table: Responses, chart: Chart) -> ChartReading:
     highest = np.nan_to_num(signal).max(axis=0)
     if not highest.max() > 0:
         raise InputError(f"{table.source}: no response is above zero. Check the columns, and their darks.")
-    dead = highest <= _UNLIT * highest.max()
+    dead = highest <= UNLIT_SHARE * highest.max()
     unusable = ~np.asarray((signal[:, ~dead] > 0).all(axis=1))
     patch, reflectance = brightest_neutral(chart, unusable, or_brightest=True)
     white = np.tile(np.where(dead, np.nan, signal[patch] / reflectance), (len(patches), 1))
