@@ -27,6 +27,7 @@ from calib.measurement.procedures.reflectances import MeasureReflectances, plan_
 from calib.measurement.procedures.sensitivity import MeasureSensitivity
 from calib.measurement.procedures.transmittance import MeasureFilter
 from calib.progress import Progress, silent
+from calib.scanning.bench import CaptureObject
 from calib.validation.procedure import Validate
 from calib.validation.validate import plan_validation
 
@@ -44,6 +45,7 @@ PROCEDURES: dict[str, type[Procedure[Any]]] = {
         MeasureLeds,
         MeasureMix,
         CheckCamera,
+        CaptureObject,
         Validate,
     )
 }
@@ -73,7 +75,8 @@ def dry_run(procedure: str, bench: Path | str, **options: Any) -> tuple[PlannedS
         procedure: `validation`, or the word after `calib measure`.
         options: Those of the procedure's own function that shape its steps, such as `filter`, `grid` or `design`.
     """
-    known = [name for name in PROCEDURES if name != MeasureMix.name]  # Its steps depend on its readings.
+    # The steps of these two depend on earlier readings.
+    known = [name for name in PROCEDURES if name not in (MeasureMix.name, CaptureObject.name)]
     if procedure not in known:
         raise InputError(f"Unknown procedure {procedure!r}; use one of {', '.join(known)}.")
     bench_file = load_bench(bench)

@@ -14,7 +14,11 @@ from calib.measurement.lamp.mix import MeasureMix
 from calib.progress import Progress, silent
 from calib.report.html import write_report
 from calib.runs import CHARACTERISATION, PROCEDURES
+from calib.scanning.bench import CaptureObject
+from calib.scanning.scan import scan_at_bench
 from calib.validation.result import Validation
+
+IMAGES = "images"
 
 
 def unfinished_run(session: Session) -> Run | None:
@@ -36,7 +40,10 @@ def _is_own_run(run: Run) -> bool:
 
 
 def resume(session: Path | str, *, bench: Path | str, progress: Progress = silent) -> Shown:
-    """Continue a session's unfinished run on the bench, whoever started it, and return its result."""
+    """Continue a session's unfinished run on the bench, whoever started it, and return its result.
+
+    A scan's image goes into `images` in the session, in the default colour space.
+    """
     with read_session(session) as opened:
         run = unfinished_run(opened)
     if run is None:
@@ -44,6 +51,20 @@ def resume(session: Path | str, *, bench: Path | str, progress: Progress = silen
     if run.procedure == CHARACTERISATION:
         return characterise(session, bench=bench, resume=True, progress=progress)
     procedure = decode(PROCEDURES[run.procedure], run.parameters)
+    if isinstance(procedure, CaptureObject):  # A run stores how its frames are taken, but not how an image is made.
+        return scan_at_bench(
+            session,
+            procedure.design,
+            bench=bench,
+            name=procedure.subject,
+            out=Path(session) / IMAGES,
+            repeats=procedure.repeats,
+            from_chart=procedure.chart,
+            exposure_s=procedure.exposure_s,
+            new_flats=procedure.flats_run is None,
+            resume=True,
+            progress=progress,
+        )
     result: Shown = perform(procedure, session, load_bench(bench), None, True, progress)
     if isinstance(result, Validation):
         write_report(session)

@@ -1,6 +1,6 @@
 """What the Run page offers: for each command its fields, and the public call that it stands for."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -21,6 +21,8 @@ from calib.measurement.procedures.sensitivity import measure_sensitivity
 from calib.measurement.procedures.transmittance import measure_filter
 from calib.report.html import write_report
 from calib.runs import PlannedStep, dry_run
+from calib.scanning.scan import scan_at_bench
+from calib.scanning.spaces import SPACES
 from calib.validation.validate import validate
 
 Steps = dict[str, tuple[PlannedStep, ...]]
@@ -52,6 +54,10 @@ class Field:
             yield ",".join(value) if self.kind == "names" else f"{value:.12g}" if self.kind == "number" else value
 
 
+def words_for(fields: Sequence[Field], options: Mapping[str, Any]) -> list[object]:
+    return [word for field in fields if field.name in options for word in field.words(options[field.name])]
+
+
 @dataclass(frozen=True)
 class Action:
     """`procedure` is the name under which a dry run knows it, if one does without touching a device."""
@@ -64,7 +70,7 @@ class Action:
     procedure: str | None = None
 
     def command(self, session: Path, bench: Path, options: Mapping[str, Any]) -> str:
-        own = [word for field in self.fields if field.name in options for word in field.words(options[field.name])]
+        own = words_for((*self.fields, Field("out", "", "text"), Field("resume", "", "switch")), options)
         return command_line("calib", *self.words, "--bench", bench, "--session", session, *own)
 
     def steps(self, session: Path, bench: Path, options: Mapping[str, Any]) -> Steps:
@@ -122,6 +128,22 @@ ACTIONS: dict[str, Action] = {
             Field("operator", "Your name", "text", "For the report's signature block.", shapes_steps=False),
         ),
         "validation",
+    ),
+    "scan": Action(
+        "Scan",
+        "Captures an object through the design's filters or lights, and puts its image in the session.",
+        ("scan",),
+        scan_at_bench,
+        (
+            Field("name", "The object's name", "file name", is_required=True),
+            Field("design", "Design", "design", "Of the filters or light."),
+            Field("space", "Colour space", "choice", choices=tuple(SPACES)),
+            Field("repeats", "Frames to average", "count", "1 unless given."),
+            Field("cube", "Also each pixel's spectrum", "switch"),
+            Field("from_chart", "Fit the colours to the chart", "switch", "Needs no design."),
+            Field("new_flats", "Take new darks and flats", "switch", "Or else those of the last hour serve."),
+            Field("overwrite", "Replace an image of this name", "switch"),
+        ),
     ),
     **_measure(
         "sensitivity", "Sensitivities", "Measures each channel's response to light of each wavelength.",

@@ -21,6 +21,7 @@ from calib.files.page import render_blocks
 from calib.files.session.store import read_session
 from calib.measurement.aiming.monitor import Monitor
 from calib.progress import Progress
+from calib.scanning.result import Scan
 from calib.watching import Event, Prompt, StepBegun, Stopped, TerminalOperator, Warned, watch
 from drivers.errors import DriverInputError
 
@@ -42,6 +43,7 @@ class Job:
         tasks: What it has reported progress on, with the share that is done.
         state: `waiting`, `running`, `done`, `stopped`, `fault` for a device, or `refused` for anything else.
         result: Its sections, as HTML.
+        shows_photographs: Whether their pictures must keep their colours. Plots are inverted for the dark theme.
     """
 
     title: str
@@ -171,6 +173,7 @@ class Desk:
         try:
             with watch(job.hear, operator=self, stop=job.stop):
                 if (result := job.call(job.progress)) is not None:
+                    job.shows_photographs = isinstance(result, Scan)
                     job.result = render_blocks(result.sections(), simulated=result._is_simulated())
         except Stopped:
             return "stopped"

@@ -7,12 +7,13 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from starlette.datastructures import FormData
 
 from calib.characterisation.plan import Choices
-from calib.characterisation.resume import resume, unfinished_run
-from calib.console.actions import ACTIONS, Field, Steps, action_named
+from calib.characterisation.resume import IMAGES, resume, unfinished_run
+from calib.console.actions import ACTIONS, Action, Field, Steps, action_named, words_for
 from calib.console.desk import Desk, Job
 from calib.console.forms import (
     FormError,
@@ -81,6 +82,7 @@ class Station:
         self.looks = 0
         self.corners: str | None = None
         self.seen_s = time.monotonic()
+        self._scans: dict[Path, dict[str, Any]] = {}
 
     def check(self, _: FormData | None = None) -> str:
         bench = self._bench()
@@ -125,7 +127,7 @@ class Station:
         def call(_: Progress) -> None:
             aim(bench, again=again, moved_corners=lambda: self.corners, **options)
 
-        own = [word for field in AIM_FIELDS if field.name in options for word in field.words(options[field.name])]
+        own = words_for(AIM_FIELDS, options)
         job = Job("Aim", "aim", command_line("calib", "aim", "--bench", bench, "--out", "aim.png", *own), call)
         self.desk.submit(job)
         return "/aim"
@@ -154,17 +156,20 @@ class Station:
             problems |= error.problems
         if problems:
             raise FormError(problems)
+        if action is ACTIONS["scan"]:
+            options["out"] = session / IMAGES
         steps = steps_of(action, session, bench, options)
-        job = Job(
-            action.title,
-            "run",
-            action.command(session, bench, options),
-            lambda progress: action.function(session, bench=bench, progress=progress, **options),
-            session,
-            _durations_s(steps),
-            shows_photographs=action.words == ("scan",),
-        )
-        return job, steps
+        return self._job(action, session, options, steps), steps
+
+    def _job(self, action: Action, session: Path, options: dict[str, Any], steps: Steps) -> Job:
+        bench = self._bench()
+
+        def call(progress: Progress) -> Shown:
+            if action is ACTIONS["scan"]:
+                self._scans[session] = options
+            return action.function(session, bench=bench, progress=progress, **options)
+
+        return Job(action.title, "run", action.command(session, bench, options), call, session, _durations_s(steps))
 
     def run(self, form: FormData) -> str:
         self.desk.require_free()
@@ -190,7 +195,11 @@ class Station:
             session,
             _durations_s(steps),
         )
-        job.shows_photographs = run.procedure == "scan"
+        if (
+            run.procedure == "scan"
+            and (options := self._scans.get(session, {})).get("name") == run.parameters["subject"]
+        ):
+            job = self._job(ACTIONS["scan"], session, options | {"resume": True}, {})
         if (last := self.desk.jobs.get("run")) and last.folder == session:
             job.monitor = last.monitor
         self.desk.submit(job)
@@ -217,8 +226,7 @@ class Station:
             write_lot(lot, folder)
             return lot
 
-        signed = ("--operator", options["operator"]) if options else ()
-        command = command_line("calib", "accept", design, scans, "--out", folder, *signed)
+        command = command_line("calib", "accept", design, scans, "--out", folder, *words_for(LOT_FIELDS, options))
         return self._start("Judge a lot", command, call, folder)
 
     def answer(self, form: FormData) -> None:

@@ -17,12 +17,12 @@ from drivers.frames.frame import Box, Frame
 from drivers.protocols import SpectrumReading
 
 _TILES = 24
-_BLACK, _LIT = 0.01, 0.15  # Of full scale. A black level that a file does not state can be 0.06.
-_PATTERNED = 0.15  # A ColorChecker gives 0.5 or more, and a white card under uneven light 0.02.
-_SAME_VIEW = 0.03
-_AS_METERED = (0.6, 1.35)
-_REPEATABLE = 0.2
-_SAME_COLOUR = 0.015
+_MOST_BLACK, _LEAST_LIT = 0.01, 0.15  # Of full scale. A black level that a file does not state can be 0.06.
+_MOST_WHITE_PATTERNING = 0.15  # A ColorChecker gives 0.5 or more, and a white card under uneven light 0.02.
+_MOST_SAME_VIEW_RMS = 0.03  # Between the tiles of two frames of one target; noise and flicker give far less.
+_LEVEL_OVER_METERED = (0.6, 1.35)  # Wider than a third of a stop either way, which is the dial's own step.
+_MOST_REPEAT_CHANGE = 0.2  # Relative, between like readings: more than a lamp's flicker, less than a third of a stop.
+_LEAST_FILTER_EFFECT = 0.015  # Relative, in any channel. Even clear glass takes several per cent.
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,7 @@ class Doubts:
 
     def accept(self, step: Step, exposure_s: float, glance: Glance) -> None:
         self._first = self._first or glance
-        if step.scene.target == "white" and _LIT < glance.level < 1:
+        if step.scene.target == "white" and _LEAST_LIT < glance.level < 1:
             self._whites[step.scene] = (exposure_s, glance)
 
     def expected_level(self, scene: Arrangement, exposure_s: float) -> float | None:
@@ -93,7 +93,7 @@ class Doubts:
                 return f"{glance.path.name} {problem}"
         totals = np.array([glance.tiles.mean(axis=(0, 1)) for glance in glances])
         usual = np.median(totals, axis=0)
-        excess = (np.abs(totals - usual) - _REPEATABLE * np.abs(usual) - _BLACK).max(axis=1)
+        excess = (np.abs(totals - usual) - _MOST_REPEAT_CHANGE * np.abs(usual) - _MOST_BLACK).max(axis=1)
         if excess.max() > 0:
             return f"{glances[excess.argmax()].path.name} differs in brightness or colour from the other frames."
         return None
@@ -102,19 +102,21 @@ class Doubts:
         target = step.scene.target
         is_metered = step.action == "frame" and isinstance(step.exposure, str) and step.scale == 1
         if target == "dark":
-            return "shows light, but a dark frame is needed: cap the lens." if glance.brightest > _LIT else None
-        if target not in ("white", "chart"):
+            return "shows light, but a dark frame is needed: cap the lens." if glance.brightest > _LEAST_LIT else None
+        if target not in ("white", "chart", "object"):
             return None
-        if is_metered and glance.brightest < _BLACK:
+        if is_metered and glance.brightest < _MOST_BLACK:
             return f"is black, but the {target} is needed: check the lens cap and the lamp."
+        if target == "object":
+            return None
         if target == "chart":
             if any(_shows_the_same(glance, white) for _, white in self._whites.values()):
                 return "shows the plain white, but the chart is needed."
             return None
-        if glance.level > _LIT and _patterning(glance.middle) > _PATTERNED:
+        if glance.level > _LEAST_LIT and _patterning(glance.middle) > _MOST_WHITE_PATTERNING:
             return "shows a pattern, but the plain white is needed, filling the middle of the frame."
         expected = self.expected_level(step.scene, exposure_s)
-        if is_metered and expected and not _AS_METERED[0] < glance.level / expected < _AS_METERED[1]:
+        if is_metered and expected and not _LEVEL_OVER_METERED[0] < glance.level / expected < _LEVEL_OVER_METERED[1]:
             return (
                 f"has the white at {glance.level:.0%} of full scale, where {expected:.0%} was metered: check the "
                 "filter, the aperture and the lamp."
@@ -125,7 +127,7 @@ class Doubts:
         for other, (open_s, bare) in self._whites.items():
             if scene.filter != OPEN and other == scene.through(OPEN) and glance.level < 1:
                 now, before = glance.middle.mean(axis=(0, 1)) / exposure_s, bare.middle.mean(axis=(0, 1)) / open_s
-                if np.allclose(now, before, rtol=_SAME_COLOUR, atol=0):
+                if np.allclose(now, before, rtol=_LEAST_FILTER_EFFECT, atol=0):
                     return f"looks the same as with no filter, but {scene.filter} is needed in the beam."
         return None
 
@@ -139,10 +141,10 @@ def _patterning(tiles: Array) -> float:
 
 def _shows_the_same(one: Glance, other: Glance) -> bool:
     """Whether two frames differ only in level and colour."""
-    if one.tiles.shape != other.tiles.shape or one.brightest < _BLACK:
+    if one.tiles.shape != other.tiles.shape or one.brightest < _MOST_BLACK:
         return False
     first, second = (glance.tiles.sum(axis=2) / glance.tiles.sum(axis=2).mean() for glance in (one, other))
-    return bool(np.std(first - second) < _SAME_VIEW)
+    return bool(np.std(first - second) < _MOST_SAME_VIEW_RMS)
 
 
 def about_spectra(steps: Sequence[Step], readings: Sequence[SpectrumReading]) -> str | None:
@@ -153,9 +155,9 @@ def about_spectra(steps: Sequence[Step], readings: Sequence[SpectrumReading]) ->
         name = str(reading.settings.get("file", "A spectrum"))
         values = np.nan_to_num(np.interp(wavelength_nm, reading.wavelength_nm, reading.values))
         other, first = firsts.setdefault(step.scene, (name, values))
-        if np.linalg.norm(values - first) > _REPEATABLE * np.linalg.norm(first):
+        if np.linalg.norm(values - first) > _MOST_REPEAT_CHANGE * np.linalg.norm(first):
             return f"{name} should repeat {other}, but differs from it. Check the order in which they were saved."
         bare_name, bare = firsts.get(step.scene.through(OPEN), (name, values))
-        if step.scene.filter != OPEN and values.sum() > (1 + _REPEATABLE) * bare.sum():
+        if step.scene.filter != OPEN and values.sum() > (1 + _MOST_REPEAT_CHANGE) * bare.sum():
             return f"{name} should be through {step.scene.filter}, but has more light than {bare_name} with no filter."
     return None

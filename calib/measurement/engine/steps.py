@@ -38,9 +38,6 @@ class Arrangement:
         return replace(self, filter=filter)
 
 
-Scene = Arrangement
-
-
 @dataclass(frozen=True)
 class Step:
     """One reading.

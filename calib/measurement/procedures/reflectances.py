@@ -33,9 +33,9 @@ from designs.spectra import Array, Spectra
 from drivers.protocols import SpectrumReading
 
 _NEEDED_NM = (420.0, 680.0)
-_FAR = 10.0
+_MOST_DELTA_E = 10.0
 """A ΔE from the reference that no fading or change of edition explains, if another patch is much nearer."""
-_BRIGHTEST = 1.3  # Paper with a brightener passes 1 in the blue.
+_MOST_REFLECTANCE = 1.3  # Paper with a brightener passes 1 in the blue.
 _CONTACT_DRIVERS = ("spotread",)
 
 
@@ -184,7 +184,7 @@ class MeasureReflectances(Procedure[ChartReflectances]):
     def _compare(self, index: int, curve: Spectra) -> tuple[float, str | None]:
         """A patch's ΔE from its reference, and any reason to think that something else was measured."""
         name, (shortest_nm, longest_nm) = self.chart.names[index], covered_range(curve)
-        if np.median(curve.values) > _BRIGHTEST:
+        if np.median(curve.values) > _MOST_REFLECTANCE:
             return np.nan, f"The reading for {name} is far brighter than white."
         if not self.chart.has_reference or shortest_nm > _NEEDED_NM[0] or longest_nm < _NEEDED_NM[1]:
             return np.nan, None
@@ -192,9 +192,9 @@ class MeasureReflectances(Procedure[ChartReflectances]):
         xyz = resample(curve, wavelength_nm).values[:, 0] @ d50_weights(wavelength_nm) * white
         away = delta_e(xyz_to_lab(xyz, white), xyz_to_lab(self.chart.reference_xyz(), white))
         nearest = int(np.nanargmin(away))
-        if away[index] > max(_FAR, 2 * away[nearest]):
+        if away[index] > max(_MOST_DELTA_E, 2 * away[nearest]):
             return float(away[index]), f"The reading for {name} looks like {self.chart.names[nearest]}."
-        if away[index] > 2 * _FAR:
+        if away[index] > 2 * _MOST_DELTA_E:
             return float(away[index]), f"The reading for {name} is far from its reference (ΔE {away[index]:.0f})."
         return float(away[index]), None
 

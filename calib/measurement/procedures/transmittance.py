@@ -22,7 +22,8 @@ from designs.estimation.radiometry import mean_shape, transmittance
 from designs.resampling import resample
 from designs.spectra import Spectra
 
-_TOO_CLEAR = 1.15
+_MOST_TRANSMITTANCE = 1.15
+"""No filter passes more than all the light; the margin is for a lamp's drift and a displaced beam."""
 
 
 def filter_block(name: str, repeats: int) -> Block:
@@ -81,7 +82,7 @@ def transmittance_from(record: Record, name: str) -> MeasuredSpectrum:
         bandwidth_nm = record.setup.radiometer.bandwidth_nm
         values, uncertainty = transmittance(beam, times_s(opens), through, times_s(filtered), bandwidth_nm)
         drift = float(beam[:, -1].sum() / beam[:, 0].sum() - 1)
-        if np.nanmedian(values) > _TOO_CLEAR:
+        if np.nanmedian(values) > _MOST_TRANSMITTANCE:
             raise MeasurementError(
                 f"More light came through {name!r} than through the open slot. Check which slot is empty, and the "
                 "order of the readings."

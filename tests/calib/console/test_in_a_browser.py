@@ -7,6 +7,7 @@ import shutil
 
 import numpy as np
 import pytest
+import tifffile
 
 import calib
 from calib.characterisation.run import characterise
@@ -219,3 +220,19 @@ def test_a_corner_that_is_dragged_or_nudged_goes_into_the_next_run(serve, visit,
     assert fits(page)
     go(page, "Run")
     expect(page.get_by_label("Chart's corners")).to_have_value(station.corners)
+
+
+def test_a_scan_that_is_resumed_keeps_its_options(serve, visit, write_bench):
+    station, address = serve(write_bench(effects={"camera_fails_after": 6}))
+    page = visit(address.replace("/?", "/run?do=scan&"))
+    page.get_by_label("The object's name").fill("map 12")
+    page.get_by_label("Colour space").select_option("lab")
+    page.get_by_label("Fit the colours to the chart").check()
+    press(page, "Start")
+    expect(page.locator("#outcome")).to_contain_text("A device failed.")
+    write_bench()
+    press(page, "Resume")
+    expect(page.locator(".photographs img")).to_be_visible()
+    assert fits(page)
+    with tifffile.TiffFile(station.shelf.place("new") / "images" / "map 12.tif") as image:
+        assert "LAB" in image.pages[0].photometric.name

@@ -145,6 +145,7 @@ def test_the_command_that_an_action_shows_has_the_same_options(name, tmp_path):
     samples = {"count": "7", "number": "1/64", "names": "a, b"}
     form = FormData({it.name: it.choices[-1] if it.choices else samples.get(it.kind, "a b") for it in action.fields})
     options = options_of(action.fields, form, lambda: tmp_path / "design.json")
+    options |= {"out": tmp_path} if name == "scan" else {}
     command = typer.main.get_command(build_app())
     words = shlex.split(action.command(tmp_path, tmp_path / "bench.toml", options), posix=os.name != "nt")[1:]
     while hasattr(command, "commands"):
