@@ -39,7 +39,9 @@ class Scorer:
             )
         whole = design.problem()
         samples = whole.samples if whole.training is None or isinstance(whole.training, str) else whole.training
-        self.problem = replace(whole, samples=samples, training=None, correction="linear", budget=None, shares=None)
+        self.problem = replace(
+            whole, samples=samples, training=None, correction="linear", budget=None, shares=None, channel_noise=None
+        )
         self.design, self.wavelength_nm, self.view = design, whole.wavelength_nm, View.of(self.problem)
 
     @cached_property
