@@ -180,7 +180,10 @@ def _figure_changes(first: Subject, second: Subject) -> tuple[FigureChange, ...]
     pairs = {
         name: (other.value - one.value, float(np.hypot(one.uncertainty, other.uncertainty)))
         for name, one in first.figures.items()
-        if (other := second.figures.get(name)) is not None and one.uncertainty and other.uncertainty
+        if (other := second.figures.get(name)) is not None
+        and one.through == other.through
+        and one.uncertainty
+        and other.uncertainty
     }
     z = NormalDist().inv_cdf(1 - FALSE_ALARMS / 2 / max(len(pairs), 1))
     return tuple(FigureChange(name, apart, z * u, abs(apart) > z * u) for name, (apart, u) in pairs.items())

@@ -155,9 +155,7 @@ class Comparison(Plotted):
         yield _table("Equipment", known, 6)
         names = dict.fromkeys(name for entry in entries for name in entry.figures)
         sessions = [entry for entry in entries if entry.figures]
-        rows = [
-            [name, *(f"{e.figures[name].value:.4g}" if name in e.figures else "" for e in sessions)] for name in names
-        ]
+        rows = [[name, *(str(e.figures.get(name, "")) for e in sessions)] for name in names]
         yield Table("What the sessions measured", ["", *(entry.name for entry in sessions)], rows)
         yield from self._changes()
         if any(entry.curves is not None for entry in entries):

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from calib.errors import CalibWarning, InputError
-from calib.files.formats.design_file import SavedDesign, saved_design
+from calib.files.formats.design_file import OPEN, SavedDesign, saved_design
 from calib.files.formats.load import SpectraLike, load_spectra
 from designs.resampling import interpolation_matrix, resample
 from designs.spectra import Array, Spectra
@@ -25,10 +25,18 @@ _Z95 = 1.96
 
 @dataclass(frozen=True)
 class Figure:
-    """Something that a session measured, with its standard uncertainty if that is known."""
+    """Something that a session measured, with its standard uncertainty if that is known.
+
+    Attributes:
+        through: The filters that it was measured through. Only figures that agree in this are tested.
+    """
 
     value: float
     uncertainty: float | None
+    through: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.value:.4g}" + f" ({', '.join(self.through)})" * bool(self.through)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +145,9 @@ def _session(folder: Path) -> Subject:
         what = f"Measured ΔE {found.measured.formula} on {found.chart}" + f", observer {found.observer}" * (
             found.observer != "1931"
         )
-        figures[what] = Figure(found.measured.mean, (high - low) / 2 / _Z95)
+        figures[what] = Figure(
+            found.measured.mean, (high - low) / 2 / _Z95, () if found.filters == (OPEN,) else found.filters
+        )
     newest = sensitivity or validation or noise
     if newest is None:
         raise InputError(f"{folder} has no sensitivities, noise or validation to compare. `calib measure` adds them.")

@@ -132,3 +132,13 @@ def test_a_session_is_named_by_its_equipment(cli, tmp_path):
         database.execute("UPDATE run SET setup = json_set(setup, '$.equipment', json(?))", [equipment])
     assert "50 mm macro" in cli("compare", stored.parent, "nikon-5100").out
     assert compare(stored.parent, "nikon-5100").entries[0].equipment["asset"] == "CAM-7"
+
+
+def test_validations_are_tested_only_through_the_same_filters(tmp_path):
+    for name, filters in (("old", '["prefilter"]'), ("same", '["prefilter"]'), ("bare", '["open"]')):
+        shutil.unpack_archive(Path(__file__).parents[3] / "fixtures/formats/v2/session.zip", tmp_path / name)
+        with closing(sqlite3.connect(tmp_path / name / "session.db")) as database, database:
+            change = "json_set(data, '$.filters', json(?), '$.measured.mean', ?)"
+            database.execute(f"UPDATE result SET data = {change} WHERE kind = 'validation'", [filters, 2.0 * len(name)])
+    same, bare = compare(tmp_path / "old", tmp_path / "same", tmp_path / "bare").changes
+    assert [[each.changed for each in found.figures if "ΔE" in each.name] for found in (same, bare)] == [[True], []]
