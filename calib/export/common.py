@@ -134,10 +134,15 @@ def measured_lights(session: Path | str) -> list[Spectra]:
         return own + named_lights(store)
 
 
+def is_a_sessions(sensitivities: Spectra) -> bool:
+    """Whether they were read from the file that a session writes, in which the channels are scaled together."""
+    return Path(sensitivities.source).name == _SESSION_FILES["sensitivity"]
+
+
 def model_name(spectra: Spectra, session: Path | str | None) -> str:
     """The camera as its session knew it, or else as its file is called."""
     path = Path(spectra.source)
-    if session is None and path.name != _SESSION_FILES["sensitivity"]:
+    if session is None and not is_a_sessions(spectra):
         return _BUILT_IN_CAMERAS.get(spectra.source) or path.stem.replace("_", " ") or UNNAMED
     return camera_in_session(path.parent if session is None else session) or UNNAMED
 

@@ -15,6 +15,7 @@ from calib.export.calibration import DEFAULT_CORRECTION, Calibration, calibrate
 from calib.export.common import (
     UNNAMED,
     Export,
+    is_a_sessions,
     model_name,
     named_rgb_order,
     output_format,
@@ -174,7 +175,7 @@ def _from_curves(file: ProfileFile, calibration: Calibration, model: str, with_a
                 "A .dcp is for one exposure of a camera. For a scanner or several shots, write .icc, .clf or .cube."
             )
         peaks = problem.sensor.values.max(axis=0)
-        if np.ptp(peaks) < _EQUAL_PEAKS * peaks.max():
+        if np.ptp(peaks) < _EQUAL_PEAKS * peaks.max() and not is_a_sessions(problem.sensor):
             warnings.warn(
                 "The channels all peak at the same height, so they seem to have been scaled one by one. Colours will "
                 "be right after a white balance on grey, but a converter's temperature scale and presets will be off.",

@@ -161,7 +161,8 @@ def test_the_camera_is_named_by_its_raw_file_or_its_session(cli, capture, sessio
     sources = {"Test": ["--image", capture()], "Acme Eye 2": ["--camera", session / "sensitivity.csv"]}
     for name, source in sources.items():
         command = ["export", "profile", *source, "--correction", "linear", "--out", tmp_path / f"{name}.dcp"]
-        assert cli(*command).status == 0
+        outcome = cli(*command)
+        assert (outcome.status, "scaled one by one" in outcome.err) == (0, False)
         assert name.encode() + b"\0" in command[-1].read_bytes()
 
 
