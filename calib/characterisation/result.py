@@ -42,7 +42,7 @@ class Characterisation(Shown):
         yield Fields(self.results.equipment.rows())
         yield Table("Done", ("Step", "Result"), [(name.capitalize(), line) for name, line in self.done.items()], 2)
         yield Table("Skipped", ("Step", "Why"), [(name.capitalize(), line) for name, line in self.skipped.items()], 2)
-        yield Items("About the profile", self.notes)
+        yield Items("About the profiles (their options are those of calib export profile)", self.notes)
 
     def to_json(self) -> dict[str, Any]:
         found = self.results.to_json()

@@ -188,15 +188,19 @@ def _finding(name: str, results: SessionResults) -> str:
 
 
 def _write_profiles(folder: Path, *, from_chart: bool) -> tuple[list[Path], list[str]]:
+    """The files, and a note on each. What both would warn of is said once."""
     written, notes = [], []
-    for name in ("profile.icc", "profile.dcp"):
-        try:
-            export = export_profile(
-                folder / name, session=folder, correction="anchored", from_chart=from_chart, overwrite=True
-            )
-        except InputError as error:  # Such as more channels than the format holds.
-            notes.append(f"No {name} was written. {error}")
-        else:
-            written.append(folder / name)
-            notes += export.notes
-    return written, list(dict.fromkeys(notes))
+    with warnings.catch_warnings(record=True, action="always", category=CalibWarning) as caught:
+        for path in (folder / "profile.icc", folder / "profile.dcp"):
+            try:
+                made = export_profile(
+                    path, session=folder, correction="anchored", from_chart=from_chart, overwrite=True
+                )
+            except InputError as error:  # Such as more channels than the format holds.
+                notes.append(f"No {path.name} was written. {error}")
+            else:
+                written.append(path)
+                notes.append(f"{path.name}: {' '.join(made.notes)}")
+    for warning in {str(each.message): each.message for each in caught}.values():
+        warnings.warn(warning, stacklevel=3)
+    return written, notes

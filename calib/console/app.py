@@ -151,7 +151,7 @@ def _report(folder: Path, changed_ns: int) -> str:
 
 
 def _comparison(station: Station, request: Request) -> Response:
-    folders = [_found(station, name) for name in request.query_params.getlist("session")]
+    folders = [_found(station, name) for name in reversed(request.query_params.getlist("session"))]  # Oldest first.
 
     def render() -> str:
         result = compare(*folders)

@@ -188,7 +188,7 @@ class Station:
             steps = ACTIONS["characterise"].steps(session, bench, vars(decode(Choices, run.parameters)))
         command = command_line("calib", "resume", "--bench", bench, "--session", session)
         job = Job(
-            f"Resume the {run.procedure} run",
+            f"{run.procedure.capitalize()}, resumed",
             "run",
             command,
             lambda progress: resume(session, bench=bench, progress=progress),

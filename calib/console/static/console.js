@@ -68,7 +68,7 @@ document.addEventListener("submit", async (event) => {
   const form = event.target;
   if (form.id === "compare" && $$(":checked", form).length < 2) {
     event.preventDefault();
-    explain(form, { "": "Tick two or more sessions. The later ones are tested against the first in the list." });
+    explain(form, { "": "Tick two or more sessions. The later ones are tested against the oldest." });
   }
   if (form.method !== "post") return;
   event.preventDefault();

@@ -85,13 +85,18 @@ class ChartTable(_Table):
 class EquipmentTable(_Table):
     """What is being measured. Whatever is left out is taken from the frames."""
 
-    model_config = ConfigDict(coerce_numbers_to_str=True, str_strip_whitespace=True)
+    model_config = ConfigDict(coerce_numbers_to_str=True)
 
     body: str = ""
     serial: str = ""
     lens: str = ""
     aperture: str = ""
     asset: str = ""
+
+    @field_validator("*")
+    @classmethod
+    def _plainly_spaced(cls, text: str) -> str:
+        return " ".join(text.split())
 
     @field_validator("aperture")
     @classmethod

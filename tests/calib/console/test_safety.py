@@ -129,6 +129,17 @@ def test_one_run_at_a_time_and_each_prompt_is_answered_once(serve, client, by_ha
     assert "it's.dng" in problem
 
 
+def test_a_run_that_failed_in_a_terminal_is_offered_and_resumed(serve, client, write_bench, cli, tmp_path, query):
+    bench, session = write_bench(effects={"camera_fails_after": 7}), tmp_path / "lab" / "s"
+    assert cli("measure", "flat", "--bench", bench, "--session", session, "--frames", 3).status == 3
+    station, address = serve(bench)
+    user = client(address)
+    assert "s has an unfinished flat run" in user.get("/run").text
+    user.post("/resume", data={"session": "s"})
+    wait_for(lambda: not station.desk.jobs["run"].is_active)
+    assert query(session, "SELECT COUNT(*), MIN(finished_at IS NOT NULL) FROM run") == [(1, 1)]
+
+
 def test_a_browser_that_reads_nothing_holds_no_run_up(serve, client, bench):
     station, address = serve(bench)
     host, key = address.removeprefix("http://").split("/?")
