@@ -15,7 +15,8 @@ from designs.spectra import Array, Spectra
 
 _SAMPLES_ACROSS = 64
 _SHOWN_WIDTH = 480
-_CLIPPED_COLOUR = (255, 0, 40)
+_CLIPPED_COLOUR = (255, 0, 255)
+"""Magenta, which no line of a sweep looks like."""
 _LEAST_FOR_DRIFT = 0.05
 """Of full scale. In a darker frame, a change of the black level would pass for one of the lamp."""
 
@@ -55,7 +56,7 @@ class Glimpse:
     spoilt: int = 0
 
     def picture(self) -> NDArray[np.uint8] | None:
-        """The frame in 8-bit RGB, with clipped parts red. Only a chart is brightened: a dark should look dark."""
+        """The frame in 8-bit RGB, with clipped parts marked. Only a chart is brightened: a dark should look dark."""
         if self.taken is None:
             return None
         frame = self.taken.frame

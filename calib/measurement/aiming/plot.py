@@ -21,7 +21,7 @@ def draw_aim(aim: Aim) -> Figure:
     with new_figure(12.0, 5.2 + 0.2 * len(lines), simulated=aim.simulated) as figure:
         seen, lit = figure.subplots(1, 2, width_ratios=(3, 2))
         seen.imshow(with_clipping(aim.picture, aim.clipped_at), extent=extent)
-        seen.set(title=f"The {aim.target}; red is clipped", xlabel="x (pixels)", ylabel="y (pixels)")
+        seen.set(title=f"The {aim.target}; magenta is clipped", xlabel="x (pixels)", ylabel="y (pixels)")
         if aim.shading is None:
             lit.set_axis_off()
             lit.text(0.5, 0.5, "No evenness: there was no usable frame of the white", ha="center")

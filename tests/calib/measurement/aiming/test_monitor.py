@@ -23,7 +23,7 @@ def test_it_sees_the_drift_that_the_procedure_finds(write_bench, session):
     assert light.lamp_drift < -0.002
 
 
-def test_clipping_is_counted_and_drawn_red(bench, session):
+def test_clipping_is_counted_and_marked(bench, session):
     pictures = []
     monitor = Monitor()
 
@@ -35,4 +35,4 @@ def test_clipping_is_counted_and_drawn_red(bench, session):
     with watch(listen):
         calib.measure_chart(session, bench=bench, frames=2, exposure_s=0.5)
     assert monitor.glimpse.spoilt == 4
-    assert tuple(pictures[0][180, 240]) == (255, 0, 40)
+    assert tuple(pictures[0][180, 240]) == (255, 0, 255)
