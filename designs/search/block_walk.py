@@ -9,18 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from designs.search.compiling import ZERO, compiled, inlined, kernel
-from designs.search.heap import CEILING, STOP, offer
-from designs.search.lanes import WIDTH, add, aligned, any_within, splat, store
+from designs.search.heap import CEILING, MARGIN, STOP, Purse, affords, offer
+from designs.search.lanes import WIDTH, aligned, splat, within
 from designs.search.problem import DEPENDENT, TIE, Indices, Problem
 from designs.search.screen import Screen, factor, inner_products, least_loss, take_out
 from designs.spectra import Array
 
 _BATCH = 32
 """The choices of the last member but one that meet each block of candidates while it is in the processor's cache."""
-_MARGIN = 100 * TIE
 
 
-class Scoring(NamedTuple):
+class Rescoring(NamedTuple):
     """What scores a subset from its vectors: the problem's arrays, then one worker's own."""
 
     vectors: Array
@@ -42,7 +41,6 @@ class Workspace(NamedTuple):
     losses: Array  # (count + _BATCH, groups): before each member, then after each of the batch
     products: Array
     table: Array
-    bounds: Array
 
 
 def own_bytes(screen: Screen, count: int) -> int:
@@ -50,7 +48,7 @@ def own_bytes(screen: Screen, count: int) -> int:
     return 1 + 2 * count * screen.tables.nbytes
 
 
-def new_workspace(problem: Problem, screen: Screen, count: int) -> tuple[Scoring, Screen, Workspace]:
+def new_workspace(problem: Problem, screen: Screen, count: int) -> tuple[Rescoring, Screen, Workspace]:
     _, groups, channels, dimensions = problem.vectors.shape
     private, known, padded = count * channels * problem.noise.any(), (count - 1) * channels, channels + -channels % 3
     targets = np.pad(problem.targets[None], ((0, count), (0, 0), (0, 0), (0, private)))
@@ -66,9 +64,8 @@ def new_workspace(problem: Problem, screen: Screen, count: int) -> tuple[Scoring
         losses=np.tile(np.sum(problem.targets**2, axis=(1, 2)), (count + _BATCH, 1)),
         products=aligned(np.zeros((padded, channels, WIDTH))),
         table=aligned(np.zeros(screen.tables.shape[2:])),
-        bounds=aligned(np.zeros(WIDTH)),
     )
-    return Scoring(vectors, noise, basis, targets, np.full(count, -1, dtype=np.int64)), screen, space
+    return Rescoring(vectors, noise, basis, targets, np.full(count, -1, dtype=np.int64)), screen, space
 
 
 @compiled
@@ -114,7 +111,7 @@ def _join(vectors: Array, noise: Array, basis: Array, targets: Array, level: int
 
 
 @compiled
-def _score(scoring: Scoring, members: Indices, labels: Indices, heap: Array, shared: Array) -> None:
+def _score(scoring: Rescoring, members: Indices, labels: Indices, heap: Array, shared: Array) -> None:
     """Offer a subset. The members that it begins with are often those of the one before."""
     vectors, noise, basis, targets, joined = scoring
     last, limit, loss = len(members) - 1, shared[CEILING] + 2 * TIE, np.inf
@@ -164,7 +161,8 @@ def _meet(
 
 @kernel
 def walk(
-    arrays: tuple[Scoring, Screen, Workspace],
+    arrays: tuple[Rescoring, Screen, Workspace],
+    purse: Purse,
     ranges: Indices,
     members: Indices,
     labels: Indices,
@@ -181,6 +179,8 @@ def walk(
             level -= 1
             continue
         members[level] = first
+        if (count == 1 or level < count - 2) and not affords(purse, members, level):
+            continue
         if count == 1:
             _score(scoring, members, labels, heap, shared)
             continue
@@ -201,18 +201,18 @@ def walk(
         for block in range(max(first + 1, ranges[-1, 0]) // WIDTH, (ranges[-1, 1] + WIDTH - 1) // WIDTH):
             start, stop = max(block * WIDTH, ranges[-1, 0]), min((block + 1) * WIDTH, ranges[-1, 1])
             for j in range(first, min(end, stop - 1)):
-                limit, bounds, within = shared[CEILING] + _MARGIN, splat(0.0), True
+                limit, bounds, passed = shared[CEILING] + MARGIN, splat(0.0), ZERO
                 for group in range(groups):
                     _meet(screen, space, level, j, j - first, (block, group), tables, space.table)
                     loss = space.losses[count + j - first, group]
-                    bounds = add(bounds, least_loss(len(space.channels), space.table, loss))
-                    within = any_within(bounds, splat(limit))
-                    if not within:
+                    bounds += least_loss(len(space.channels), space.table, loss)
+                    passed = within(bounds, limit)
+                    if not passed:
                         break
-                if within:
-                    store(space.bounds, (0,), bounds)
+                if passed:
                     for k in range(max(start, j + 1), stop):
-                        if space.bounds[k % WIDTH] <= limit and shared[STOP] == 0:
+                        if passed >> k % WIDTH & 1 and shared[STOP] == 0:
                             members[level], members[level + 1] = j, k
-                            _score(scoring, members, labels, heap, shared)
+                            if affords(purse, members, count - 1):
+                                _score(scoring, members, labels, heap, shared)
         members[level] = end - 1

@@ -1,13 +1,34 @@
 """Each worker's list of the best subsets so far, and what the workers share."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from designs.search.compiling import ZERO, compiled
+from designs.search.compiling import ZERO, compiled, inlined
 from designs.search.problem import TIE, Indices
 from designs.spectra import Array
 
 CEILING, STOP = 0, 1
 """Places in the array that all workers share: a loss that enough subsets are known to reach, and a request to end."""
+MARGIN = 100 * TIE
+"""A subset is ruled out only when its bound is this far above the ceiling, so that rounding never decides a tie."""
+
+
+class Purse(NamedTuple):
+    """A limit on what a subset costs."""
+
+    prices: Array
+    allowances: Array  # (count,): the most that the members up to each may cost, leaving enough for the rest
+
+
+@inlined
+def affords(purse: Purse, members: Indices, last: int) -> bool:
+    """Whether a subset may begin with the members up to place `last`."""
+    spare = purse.allowances[last]
+    if spare < np.inf:
+        for place in range(last + 1):
+            spare -= purse.prices[members[place]]
+    return bool(spare >= 0)
 
 
 def new_heap(top: int, count: int) -> Array:

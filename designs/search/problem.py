@@ -68,7 +68,11 @@ class Problem:
         return np.asarray(np.vecdot(residual, residual).sum(axis=(-2, -1)))
 
     def residuals(self, members: Sequence[Indices | int]) -> Array:
-        """Shape (..., groups, targets, dimensions): what subsets leave of the targets, by modified Gram-Schmidt."""
+        """Shape (..., groups, targets, dimensions): what subsets leave of the targets."""
+        return self.orthogonalised(members)[1]
+
+    def orthogonalised(self, members: Sequence[Indices | int]) -> tuple[list[Array], Array]:
+        """A unit vector (..., groups, dimensions) for each channel, by modified Gram-Schmidt; and `residuals`."""
         _, groups, channels, dimensions = self.vectors.shape
         private = len(members) * channels if self.noise.any() else 0
         residual = np.pad(self.targets, ((0, 0), (0, 0), (0, private)))
@@ -85,7 +89,7 @@ class Problem:
                 basis.append(vector / np.sqrt(np.where(length2 > DEPENDENT, length2, np.inf)))
                 unit = basis[-1][..., None, :]
                 residual = residual - np.vecdot(unit, residual)[..., None] * unit
-        return residual
+        return basis, residual
 
     def effort(self, count: int) -> int:
         """Roughly the multiplications that `losses` spends on a subset of `count`."""
@@ -97,6 +101,16 @@ class Problem:
         """`subsets` of `count` members, in parts small enough for `losses` to work in the processor's cache."""
         size = max(1, 2_000_000 // self.effort(count))
         return [subsets[start : start + size] for start in range(0, len(subsets), size)]
+
+    def scored(self, subsets: Indices) -> Array:
+        """The loss of each row."""
+        parts = self.batches(subsets, subsets.shape[1])
+        return np.concatenate([np.zeros(0), *(self.losses(list(part.T)) for part in parts)])
+
+    def floor(self, count: int) -> float:
+        """A loss that no subset beats: each channel removes at most one of the targets' singular values."""
+        singular = np.linalg.svd(self.targets, compute_uv=False)
+        return float(np.sum(singular[:, count * self.vectors.shape[2] :] ** 2))
 
     def reordered(self, order: Indices) -> Self:
         return replace(self, vectors=self.vectors[order], noise=self.noise[order])

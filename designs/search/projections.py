@@ -5,9 +5,10 @@ candidate joins the subset.
 """
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from designs.search.compiling import compiled
-from designs.search.lanes import WIDTH, load, multiply_add, splat, store
+from designs.search.lanes import WIDTH, load, splat, square_root, store, within
 from designs.search.problem import DEPENDENT, Indices
 from designs.spectra import Array
 
@@ -27,14 +28,10 @@ def descend(vectors: Array, targets: Array, noise: Array, unit: Array, level: in
     for block in range((pivot + 1) // WIDTH, vectors.shape[1]):
         part = splat(0.0)
         for d in range(dimensions):
-            part = multiply_add(splat(unit[d]), load(vectors, (level, block, d, 0)), part)
-        part = multiply_add(splat(-weight), part, splat(0.0))
+            part += unit[d] * load(vectors, (level, block, d, 0))
+        part = -weight * part
         for d in range(dimensions):
-            store(
-                vectors,
-                (level + 1, block, d, 0),
-                multiply_add(splat(unit[d]), part, load(vectors, (level, block, d, 0))),
-            )
+            store(vectors, (level + 1, block, d, 0), load(vectors, (level, block, d, 0)) + unit[d] * part)
     for t in range(targets.shape[1]):
         product = 0.0
         for d in range(dimensions):
@@ -46,47 +43,45 @@ def descend(vectors: Array, targets: Array, noise: Array, unit: Array, level: in
 @compiled
 def measure(
     vectors: Array, targets: Array, noise: Array, scale: Array, along: Array, moments: Array, first: int
-) -> float:
-    """Fill `scale`, `along` and `moments` for the last level, from candidate `first` on. Returns the loss so far."""
-    level, dimensions = len(targets) - 1, vectors.shape[2]
-    for block in range(first // WIDTH, vectors.shape[1]):
+) -> None:
+    """Fill `scale`, `along` and `moments` for one level, from candidate `first` on."""
+    dimensions = vectors.shape[1]
+    for block in range(first // WIDTH, len(vectors)):
         k = block * WIDTH
         total = load(noise, (k,))
         for d in range(dimensions):
-            values = load(vectors, (level, block, d, 0))
-            total = multiply_add(values, values, total)
-        store(scale, (k,), total)
-        for lane in range(np.uint64(k), np.uint64(k + WIDTH)):
-            scale[lane] = 1 / np.sqrt(scale[lane]) if scale[lane] > DEPENDENT / 2 else 0.0
+            values = load(vectors, (block, d, 0))
+            total += values * values
+        store(scale, (k,), 1.0 / square_root(total))
+        dependent = within(total, DEPENDENT / 2)
+        while dependent:
+            scale[k + trailing_zeros(dependent)] = 0.0
+            dependent &= dependent - 1
         for t in range(len(along)):
             total = splat(0.0)
             for d in range(dimensions):
-                total = multiply_add(splat(targets[level, t, d]), load(vectors, (level, block, d, 0)), total)
-            store(along, (t, k), multiply_add(total, load(scale, (k,)), splat(0.0)))
-    loss = 0.0
+                total += targets[t, d] * load(vectors, (block, d, 0))
+            store(along, (t, k), total * load(scale, (k,)))
     for t in range(0, len(along), 3):
         xx = yy = zz = xy = xz = yz = 0.0
         for d in range(dimensions):
-            x, y, z = targets[level, t, d], targets[level, t + 1, d], targets[level, t + 2, d]
+            x, y, z = targets[t, d], targets[t + 1, d], targets[t + 2, d]
             xx, yy, zz, xy, xz, yz = xx + x * x, yy + y * y, zz + z * z, xy + x * y, xz + x * z, yz + y * z
         moments[t, 0], moments[t + 1, 0], moments[t + 2, 0] = xx, yy, zz
         moments[t, 1], moments[t + 1, 1], moments[t + 2, 1] = xy, xz, yz
-        loss += xx + yy + zz
-    return loss
 
 
 @compiled
 def fill_cosines(vectors: Array, scale: Array, member: int, cosines: Array, row: int) -> None:
-    """The cosines between `member` and every later candidate, at the last level."""
-    level = len(vectors) - 1
-    own = vectors[level, member // WIDTH, :, member % WIDTH]
-    for block in range((member + 1) // WIDTH, vectors.shape[1]):
+    """The cosines between `member` and every later candidate, at one level."""
+    own = vectors[member // WIDTH, :, member % WIDTH]
+    for block in range((member + 1) // WIDTH, len(vectors)):
         k = block * WIDTH
         total = splat(0.0)
-        for d in range(vectors.shape[2]):
-            total = multiply_add(splat(own[d]), load(vectors, (level, block, d, 0)), total)
-        total = multiply_add(total, splat(scale[member]), splat(0.0))
-        store(cosines, (row, k), multiply_add(total, load(scale, (k,)), splat(0.0)))
+        for d in range(vectors.shape[-2]):
+            total += own[d] * load(vectors, (block, d, 0))
+        total = total * scale[member]
+        store(cosines, (row, k), total * load(scale, (k,)))
 
 
 @compiled

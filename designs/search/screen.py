@@ -14,19 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from designs.search.compiling import inlined
-from designs.search.lanes import (
-    WIDTH,
-    aligned,
-    at_least,
-    divide,
-    load,
-    multiply,
-    multiply_add,
-    multiply_subtract,
-    splat,
-    store,
-)
-from designs.search.plan import keeps_gram
+from designs.search.effort import keeps_gram
+from designs.search.lanes import WIDTH, at_least, load, splat, store, zeros
 from designs.search.problem import DEPENDENT, Problem
 from designs.spectra import Array
 
@@ -48,7 +37,7 @@ def new_screen(problem: Problem, count: int) -> Screen:
     """A subset of one shares nothing with another, so its screen is empty."""
     number, groups, channels, dimensions = problem.vectors.shape
     blocks, columns = -(-number // WIDTH) if count > 1 else 0, channels + problem.targets.shape[1]
-    units, tables = (_zeros(blocks, groups, channels, size, WIDTH) for size in (dimensions, columns))
+    units, tables = (zeros(blocks, groups, channels, size, WIDTH) for size in (dimensions, columns))
     step = max(1, _VALUES_AT_ONCE // (WIDTH * problem.vectors[0].size))
     for start in range(0, blocks, step):
         part = slice(start * WIDTH, (start + step) * WIDTH)
@@ -58,15 +47,11 @@ def new_screen(problem: Problem, count: int) -> Screen:
         own = (1 - slack)[..., None, None] * np.eye(channels)
         for whole, values in ((units, rows), (tables, np.concatenate([own, rows @ problem.targets.mT], axis=-1))):
             whole[start : start + step] = np.moveaxis(values.reshape(-1, WIDTH, *values.shape[1:]), 1, -1)
-    gram = _zeros(number * keeps_gram(problem, count), blocks, groups, channels, channels, WIDTH)
+    gram = zeros(number * keeps_gram(problem, count), blocks, groups, channels, channels, WIDTH)
     for member, products in enumerate(gram):
         later = slice(member // WIDTH, None)
         products[later] = (units[member // WIDTH, :, None, :, :, member % WIDTH] @ units[later]).swapaxes(2, 3)
     return Screen(units, tables, gram)
-
-
-def _zeros(*shape: int) -> Array:
-    return aligned(np.broadcast_to(0.0, shape))
 
 
 def _orthonormal(vectors: Array, noise: Array) -> tuple[Array, Array]:
@@ -129,9 +114,9 @@ def inner_products(channels: int, own: Array, units: Array, products: Array) -> 
             x = y = z = splat(0.0)
             for d in range(units.shape[1]):
                 values = load(units, (c, d, 0))
-                x = multiply_add(splat(own[row, d]), values, x)
-                y = multiply_add(splat(own[row + 1, d]), values, y)
-                z = multiply_add(splat(own[row + 2, d]), values, z)
+                x += own[row, d] * values
+                y += own[row + 1, d] * values
+                z += own[row + 2, d] * values
             store(products, (row, c, 0), x)
             store(products, (row + 1, c, 0), y)
             store(products, (row + 2, c, 0), z)
@@ -146,19 +131,19 @@ def take_out(
         for c in range(channels):
             part = load(products, (r, c, 0))
             for earlier in range(known + r):
-                part = multiply_subtract(splat(rows[r, earlier]), load(cross, (earlier, c, 0)), part)
-            store(cross, (known + r, c, 0), multiply(part, splat(rows[r, known + r])))
+                part -= rows[r, earlier] * load(cross, (earlier, c, 0))
+            store(cross, (known + r, c, 0), part * rows[r, known + r])
     for c in range(channels):
         for e in range(c, channels):
             left = load(before, (c, e, 0))
             for r in range(channels):
-                left = multiply_subtract(load(cross, (known + r, c, 0)), load(cross, (known + r, e, 0)), left)
+                left -= load(cross, (known + r, c, 0)) * load(cross, (known + r, e, 0))
             store(after, (c, e, 0), left)
     for t in range(along.shape[1]):
         for c in range(channels):
             left = load(before, (c, channels + t, 0))
             for r in range(channels):
-                left = multiply_subtract(load(cross, (known + r, c, 0)), splat(along[r, t]), left)
+                left -= load(cross, (known + r, c, 0)) * along[r, t]
             store(after, (c, channels + t, 0), left)
 
 
@@ -167,14 +152,14 @@ def least_loss(channels: int, table: Array, loss: float) -> Any:
     """In each lane, a bound on what is left of `loss` once that candidate joins. The table is used up."""
     left = splat(loss)
     for c in range(channels):
-        weight = divide(splat(1.0), at_least(load(table, (c, c, 0)), splat(_NO_PIVOT)))
+        weight = 1.0 / at_least(load(table, (c, c, 0)), _NO_PIVOT)
         removed = splat(SLACK**2)  # Never zero, so that a failed pivot takes all of the loss.
         for t in range(channels, table.shape[1]):
-            removed = multiply_add(load(table, (c, t, 0)), load(table, (c, t, 0)), removed)
-        left = multiply_subtract(removed, weight, left)
+            removed += load(table, (c, t, 0)) * load(table, (c, t, 0))
+        left -= removed * weight
         for later in range(c + 1, channels):
-            share = multiply(weight, load(table, (c, later, 0)))
+            share = weight * load(table, (c, later, 0))
             for e in range(later, table.shape[1]):
-                changed = multiply_subtract(share, load(table, (c, e, 0)), load(table, (later, e, 0)))
+                changed = load(table, (later, e, 0)) - share * load(table, (c, e, 0))
                 store(table, (later, e, 0), changed)
-    return at_least(left, splat(0.0))
+    return at_least(left, 0.0)

@@ -9,16 +9,21 @@ import numpy as np
 from designs.search.problem import Indices
 from designs.spectra import Array
 
+_COST_ROUNDING = 1e-12
+"""A sum of prices may pass the limit by this share, as 0.1 + 0.2 passes 0.3."""
+
 
 @dataclass(frozen=True, eq=False)
 class Space:
     """Subsets of `count` candidates. These are listed in three runs: the required, the new, then the owned.
 
-    In that order, every limit is a range of indices for each member of an ascending subset, so a walk never meets a
-    subset that it would have to reject.
+    In that order, every limit but cost is a range of indices for each member of an ascending subset, so a walk never
+    meets a subset that it would have to reject.
 
     Attributes:
         max_new: How many members may come from the new candidates.
+        prices: Of each candidate. `subsets` and the methods that list them take no account of cost; `affords` does.
+        max_cost: The most that a subset's prices may sum to.
     """
 
     count: int
@@ -26,6 +31,8 @@ class Space:
     required: int = 0
     owned: int = 0
     max_new: int | None = None
+    prices: Array | None = None
+    max_cost: float | None = None
 
     @property
     def candidates(self) -> int:
@@ -89,8 +96,33 @@ class Space:
             members.append(np.searchsorted(-from_here, -drawn) - 1)
         return np.column_stack(members[1:]).astype(np.int64)
 
-    def allows(self, members: Indices) -> np.typing.NDArray[np.bool_]:
-        """Which rows of `members`, in any order along the row, are subsets of this space."""
-        members = np.sort(members, axis=1)
-        within = (members >= self.ranges[:, 0]) & (members < self.ranges[:, 1])
-        return np.asarray(within.all(axis=1) & (np.diff(members, axis=1) > 0).all(axis=1))
+    @cached_property
+    def purse(self) -> tuple[Array, Array]:
+        """The prices; and for each depth, the most that the members up to it may cost, to leave enough for the rest."""
+        if self.prices is None or self.max_cost is None:
+            return np.zeros(self.candidates), np.full(self.count, np.inf)
+        cheapest = np.concatenate(
+            [np.sort(self.prices[self.required :])[: self.count - self.required], self.prices[: self.required][::-1]]
+        )
+        return self.prices, self.max_cost * (1 + _COST_ROUNDING) - np.append(0.0, np.cumsum(cheapest[:-1]))[::-1]
+
+    def affords(self, members: Indices) -> np.typing.NDArray[np.bool_]:
+        """Which rows of `members`, as subsets or the start of them, may be within the limit on cost."""
+        prices, allowances = self.purse
+        return np.asarray(prices[members].sum(axis=1) <= allowances[members.shape[1] - 1])
+
+    @cached_property
+    def limits(self) -> tuple[Array, Array]:
+        """The limits on cost and new members as sums: what each candidate adds (limits, candidates), and the most."""
+        is_new = np.repeat([0.0, 1.0, 0.0], [self.required, self.new, self.owned])
+        most_new = self._most_new if self._most_new < min(self.count - self.required, self.new) else np.inf
+        # Room for rounding, which no sum of whole numbers can use.
+        most = np.array([self.purse[1][-1], most_new + 1e-9])
+        return np.vstack([self.purse[0], is_new])[most < np.inf], most[most < np.inf]
+
+    def cheapest(self) -> Indices:
+        """The subset that costs least."""
+        by_price = self.required + np.argsort(self.purse[0][self.required :], kind="stable")
+        is_new = by_price < self.required + self.new
+        others = by_price[~is_new | (np.cumsum(is_new) <= self._most_new)][: self.count - self.required]
+        return np.append(np.arange(self.required), np.sort(others)).astype(np.int64)

@@ -1,5 +1,11 @@
 """`calib select` and `calib match`: filters from a catalogue."""
 
+import re
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,11 +13,10 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-from calib.cli.design_options import LightLevel, Outputs, lights_or_default, samples_or_default
+from calib.cli.design_options import Outputs, ProblemFlags
 from calib.cli.option_groups import with_groups
-from calib.cli.options import Formula, Grid, Json, Observer, Overwrite, Plot, Save
-from calib.cli.output import progress_bars
-from calib.cli.printing.selections import show_match, show_selection
+from calib.cli.options import BudgetE, BudgetS, Grid, Json, Noise, Overwrite, Plot, Save
+from calib.cli.output import progress_bars, show
 from calib.errors import InputError
 
 _LIMITS = "Limits"
@@ -32,7 +37,7 @@ Out = Annotated[Path | None, Option(metavar="FILE.csv", help="Write the curves o
 
 
 @dataclass(frozen=True)
-class Limits:
+class LimitFlags:
     """The options that limit what a slot may hold."""
 
     require: Annotated[
@@ -42,13 +47,24 @@ class Limits:
     exclude: Exclude = None
     owned: Annotated[
         list[str] | None,
-        Option(metavar="NAME,NAME", help="Filters at hand; no others without --max-new.", rich_help_panel=_LIMITS),
+        Option(
+            metavar="NAME,NAME",
+            help="Filters at hand; no others without --max-new or --max-cost.",
+            rich_help_panel=_LIMITS,
+        ),
     ] = None
     max_new: Annotated[
         int | None,
         Option(metavar="N", help="How many slots may need a filter that is not owned.", rich_help_panel=_LIMITS),
     ] = None
     min_throughput: MinThroughput = 0.0
+    prices: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Names and prices. A filter with none is not for sale.", rich_help_panel=_LIMITS),
+    ] = None
+    max_cost: Annotated[
+        float | None, Option(metavar="C", help="The most that a set may cost.", rich_help_panel=_LIMITS)
+    ] = None
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -68,20 +84,24 @@ def select(
         list[str] | None,
         Option(metavar="SPECTRA", help="Instead, LEDs to choose from, for a monochrome scanner. Repeatable."),
     ] = None,
-    count: Annotated[int, Option(metavar="K", help="How many slots: a scanner's channels, or a camera's shots.")],
+    count: Annotated[
+        str,
+        Option(
+            metavar="K|A-B",
+            help="How many slots: a scanner's channels, or a camera's shots. A range, such as 3-8, gives "
+            "the best set of each size.",
+        ),
+    ],
     sensor: Annotated[
-        str | None,
-        Option(metavar="SPECTRUM", help="A scanner's lamp x optics x detector; with --leds, no lamp. Default: flat."),
+        list[str] | None,
+        Option(
+            metavar="SPECTRUM",
+            help="A scanner's lamp x optics x detector; with --leds, no lamp. Repeat it to multiply the factors. "
+            "Default: flat.",
+        ),
     ] = None,
     camera: Annotated[
         str | None, Option(metavar="SPECTRA", help="Instead, a camera that takes a shot through each slot.")
-    ] = None,
-    viewing: Annotated[
-        list[str] | None,
-        Option(metavar="SPECTRA", help="Viewing light; for a camera, also the scene's. Repeatable. Default: D65."),
-    ] = None,
-    reflectances: Annotated[
-        str | None, Option(metavar="SPECTRA", help="Samples for ΔE and mse. Default: rawtoaces-190.")
     ] = None,
     merit: Annotated[
         str | None,
@@ -89,14 +109,16 @@ def select(
     ] = None,
     stack: Stack = 1,
     top: Top = 10,
-    limits: Limits,
-    light_level: LightLevel,
-    formula: Formula = "1976",
-    observer: Observer = "1931",
+    limits: LimitFlags,
+    problem: ProblemFlags,
     shortlist: Annotated[
         int | None, Option(metavar="N", help="How many sets delta-e re-ranks. Default: up to 10,000.")
     ] = None,
-    grid: Grid = None,
+    robust: Annotated[bool, Option("--robust", help="Rank the finalists by their ΔE over batch variation.")] = False,
+    equal_shares: Annotated[bool, Option("--equal-shares", help="Give all shots the same exposure time.")] = False,
+    time_limit: Annotated[
+        float | None, Option(metavar="SECONDS", help="Then stop, with the best sets so far. So does Ctrl-C.")
+    ] = None,
     force: Annotated[bool, Option("--force", help="Run a search that is estimated at over an hour.")] = False,
     out: Out = None,
     save: Save = None,
@@ -112,41 +134,77 @@ def select(
             "--leds picks one LED for each shot of a monochrome --sensor, so it takes no --camera or --stack. For a "
             "colour camera, or for several LEDs in one shot, run `calib design light`."
         )
-    if leds and light_level.budget_s is not None:
+    if leds and problem.budget_s is not None:
         raise InputError("--budget-s is a time under the lamp of the noise measurement. For LEDs, give --budget-e.")
+    counts = _counts(count)
+    if isinstance(counts, range) and (out or save):
+        raise InputError(
+            "--out and --save write one set. Choose a size from the table, and run again with that --count."
+        )
     outputs = Outputs(out, save, plot, overwrite)
+    from calib.filter_design.lighting.select import select_leds
+    from calib.filter_design.selection.counts import CountSweep, sweep_counts
+    from calib.filter_design.selection.select import Selection, select_filters
+
     options: dict[str, Any] = {
-        "count": count,
-        "sensor": sensor,
-        "viewing": lights_or_default(viewing),
-        "reflectances": samples_or_default(reflectances),
+        "sensor": sensor or None,
         "merit": merit,
         "top": top,
-        "budget": light_level.budget(),
-        "formula": formula,
-        "observer": observer,
         "shortlist": shortlist,
-        "grid": grid,
+        "robust": robust,
+        "equal_shares": equal_shares,
+        "time_limit": time_limit,
         "force": force,
+        **({} if leds else {"camera": camera, "stack": stack}),
         **limits.keywords,
+        **problem.keywords,
     }
-    with progress_bars() as progress:
-        if leds:
-            from calib.filter_design.lighting.select import select_leds
-
-            result = select_leds(leds, **options, progress=progress)
+    search, choices = select_leds if leds else select_filters, leds or catalogue or []
+    result: Selection | CountSweep
+    with progress_bars() as progress, _ctrl_c_stops():
+        if isinstance(counts, range):
+            result = sweep_counts(search, choices, counts=counts, progress=progress, **options)
         else:
-            from calib.filter_design.selection.select import select_filters
-
-            result = select_filters(catalogue or [], camera=camera, stack=stack, **options, progress=progress)
+            result = search(choices, count=counts, progress=progress, **options)
     # Shown first, so that a full disk does not cost the result of a long search.
-    show_selection(result, as_json=as_json)
-    design = result.design
-    outputs.write_curves(
-        design.filters if design.lamp is None else replace(design.lamp.leds, simulated=design.simulated), design
-    )
+    show(result, as_json=as_json)
+    if isinstance(result, Selection):
+        design = result.design
+        curves = design.filters if design.lamp is None else replace(design.lamp.leds, simulated=design.simulated)
+        outputs.write_curves(curves, design)
     if plot is not None:
         result.plot(plot, overwrite=overwrite)
+
+
+def _counts(text: str) -> int | range:
+    found = re.fullmatch(r"\s*([-+]?\d{1,9})\s*(?:(?:[-–:]|\.\.)\s*(\d{1,3})\s*)?", text)
+    if found is None or (found[2] and not 0 <= int(found[1]) <= int(found[2])):
+        raise InputError(f"--count takes a number, or a rising range such as 3-8; not {text!r}.")
+    return range(int(found[1]), int(found[2]) + 1) if found[2] else int(found[1])
+
+
+@contextmanager
+def _ctrl_c_stops() -> Iterator[None]:
+    """In a terminal, the first Ctrl-C asks for the best so far and the second quits. In a script, the first quits."""
+    from calib.watching import watch
+
+    at_terminal = any(stream is not None and stream.isatty() for stream in (sys.stdin, sys.stderr))
+    if not at_terminal or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    stop = threading.Event()
+
+    def interrupt(*_: object) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        stop.set()
+
+    before = signal.signal(signal.SIGINT, interrupt)
+    try:
+        with watch(stop=stop):
+            yield
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 @with_groups
@@ -168,7 +226,9 @@ def match(
     top: Top = 5,
     exclude: Exclude = None,
     min_throughput: MinThroughput = 0.0,
-    light_level: LightLevel,
+    noise: Noise = None,
+    budget_e: BudgetE = None,
+    budget_s: BudgetS = None,
     shortlist: Annotated[
         int | None, Option(metavar="N", help="How many of the closest shapes delta-e and light rank.")
     ] = None,
@@ -180,6 +240,7 @@ def match(
     as_json: Json = False,
 ) -> None:
     """Find the stack of catalogue filters that best stands in for a designed curve."""
+    from calib.filter_design.budget import load_budget
     from calib.filter_design.selection.match import load_target, match_filters
     from designs.spectra import Spectra
 
@@ -197,11 +258,11 @@ def match(
             min_throughput=min_throughput,
             grid=grid,
             merit=merit,
-            budget=light_level.budget(),
+            budget=load_budget(noise, budget_e=budget_e, budget_s=budget_s),
             shortlist=shortlist,
             progress=progress,
         )
-    show_match(result, as_json=as_json)
+    show(result, as_json=as_json)
     outputs.write_curves(result.filters, result.design)
     if plot is not None:
         result.plot(plot, overwrite=overwrite)

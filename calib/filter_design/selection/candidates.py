@@ -1,18 +1,18 @@
 """What a slot may hold, within the user's limits."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from calib.errors import InputError
+from calib.files.formats.design_file import OPEN as OPEN
 from designs.search.problem import Indices
 from designs.search.space import Space
 from designs.search.stacks import NO_LAYER, stack_count, stack_curves, stack_layers
 from designs.spectra import Array, Spectra
 
-OPEN = "open"
 MOST_CANDIDATES = 5_000_000
 _BATCH = 20_000
 _RANGES = {
@@ -22,6 +22,7 @@ _RANGES = {
     "shortlist": (1, 1_000_000),
     "max_new": (0, 48),
     "min_throughput": (0, 1),
+    "time_limit": (0, 1_000_000_000),
 }
 
 
@@ -29,11 +30,7 @@ def check_ranges(**options: float | None) -> None:
     for name, value in options.items():
         least, most = _RANGES[name]
         if value is not None and not least <= value <= most:
-            raise InputError(f"--{name.replace('_', '-')} must be from {least} to {most:,}, not {value}.")
-
-
-def stack_name(filters: Spectra, layers: Indices) -> str:
-    return "+".join(filters.names[layer] for layer in layers if layer != NO_LAYER) or OPEN
+            raise InputError(f"`{name}=` must be from {least} to {most:,}, not {value}.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,28 +40,54 @@ class Candidates:
     Attributes:
         layers: Shape (candidates, depth): indices into `filters`.
         labels: The candidates as `space` lists them: the required, the new, then the owned.
+        prices: Of each candidate, if there are any.
+        left_out: Filters that have gaps.
+        not_for_sale: Filters that have no price.
     """
 
     filters: Spectra
     layers: Indices
     labels: Indices
     space: Space
+    prices: Array | None = None
+    left_out: tuple[str, ...] = ()
+    not_for_sale: tuple[str, ...] = ()
+
+    @property
+    def has_set(self) -> bool:
+        return self.space.subsets > 0 and bool(self.space.affords(self.space.cheapest()[None])[0])
+
+    def priced(self, prices: Mapping[str, float], max_cost: float | None) -> Self:
+        """Each layer of each slot is bought."""
+        each = np.array([*(prices[name] for name in self.filters.names), 0.0])[self.layers].sum(axis=1)
+        return replace(self, prices=each, space=replace(self.space, prices=each[self.labels], max_cost=max_cost))
+
+    def cost(self, members: Indices) -> float | None:
+        return None if self.prices is None else round(float(self.prices[members].sum()), 9)
 
     def curves(self, members: Indices) -> Array:
         """Shape (*members.shape, wavelengths)."""
         return stack_curves(self.filters.values, self.layers[members.ravel()]).reshape(*members.shape, -1)
 
     def names(self, members: Indices) -> tuple[str, ...]:
-        return tuple(stack_name(self.filters, layers) for layers in self.layers[members])
+        return tuple("+".join(self.layer_names(member)) or OPEN for member in members)
+
+    def spectra(self, members: Indices) -> Spectra:
+        return replace(self.filters, values=self.curves(members).T, names=self.names(members))
+
+    def layer_names(self, member: int) -> list[str]:
+        return [self.filters.names[layer] for layer in self.layers[member] if layer != NO_LAYER]
 
     def narrowed(self, kept: Indices) -> Self:
-        """The required candidates and these others, for a search with one slot left to fill."""
+        """The required candidates and these others, which are within any limit on cost, when one slot is left."""
         required = self.labels[: self.space.required]
         chosen = np.union1d(required, kept)
         labels = np.searchsorted(chosen, np.concatenate([required, kept]))
-        return replace(
-            self, layers=self.layers[chosen], labels=labels, space=Space(self.space.count, len(kept), len(required))
+        prices, space = (
+            None if self.prices is None else self.prices[chosen],
+            Space(self.space.count, len(kept), len(required)),
         )
+        return replace(self, layers=self.layers[chosen], labels=labels, space=space, prices=prices)
 
 
 def list_candidates(
@@ -79,11 +102,11 @@ def list_candidates(
     min_throughput: float,
     signal_share: Array,
 ) -> Candidates:
-    """All stacks that pass enough light. The required ones are exempt from every other limit."""
+    """All stacks that pass enough light. The required ones are exempt from every other limit. There may be no set."""
     if stack_count(len(filters), stack) > MOST_CANDIDATES:
         raise InputError(
             f"Stacks of up to {stack} of {len(filters)} filters are too many: the limit is {MOST_CANDIDATES:,} stacks. "
-            "Lower --stack, or leave filters out with --exclude or FILE#NAME,NAME."
+            "Lower `stack=`, or leave filters out with `exclude=` or FILE#NAME,NAME."
         )
     depth = max([stack, *(len(names) for names in required)])
     layers = np.pad(
@@ -108,12 +131,6 @@ def list_candidates(
     run = np.where(is_required, 0, np.where(is_owned & (max_new is not None), 2, 1))[kept]
     fixed, new, have = np.bincount(run, minlength=3).tolist()
     if fixed > count:
-        raise InputError(f"{fixed} filters are required, but --count is {count}. Raise it, or require fewer.")
+        raise InputError(f"{fixed} filters are required, but `count=` is {count}. Raise it, or shorten `require=`.")
     space = Space(count, new, fixed, have, max_new)
-    if count > space.candidates or space.subsets == 0:
-        limits = "--exclude, --owned, --max-new or --min-throughput"
-        raise InputError(
-            f"No set of {count} can be made from the {space.candidates} candidates that {filters.label} offers within "
-            f"the limits. Lower --count, add a catalogue, or relax {limits}."
-        )
     return Candidates(filters, layers[kept], np.argsort(run, kind="stable").astype(np.int64), space)

@@ -2,21 +2,37 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from calib.errors import CalibWarning
-from calib.filter_design.selection.setting import FilterChoice
+from calib.filter_design.selection.choice import FilterChoice
+from designs.problem import ColourProblem
 from designs.resampling import covered_range
-from designs.search.rig import Rig
+from designs.search.merits import Merits
 from designs.spectra import Array, Spectra
 
-_OUTSIDE_WARNING = 0.002
+_MOST_SIGNAL_OUTSIDE = 0.002
 """A gel that passes a tenth of the visible signal and all of the rest is then wrong by 2%."""
 _DARK_THROUGHPUT = 0.005
+"""A slot that passes less of the signal needs over 200 times the exposure, and its curve is known to one digit."""
 _FAR_RED_NM = 730.0
-_READING_ERROR, _ILL_CONDITIONED = 0.01, 4.0
+"""Beyond this the eye has under a thousandth of its peak response, and nearly all gels are clear."""
+_READING_ERROR, _MOST_DISTURBANCE = 0.01, 4.0
 """Sound cameras and filter sets turn an error of 1% in each reading into a mean ΔE of 1 to 3."""
+
+
+def whole_device(problem: ColourProblem) -> Spectra | None:
+    """The camera, or the product of the sensor's factors, as far as their data reach. None for the flat sensor."""
+    parts = problem.given.get("camera" if problem.is_camera else "sensor", ())
+    if len(parts) < 2:
+        return parts[0] if parts else None
+    lows, highs = zip(*map(covered_range, parts), strict=True)
+    nm = np.unique(np.concatenate([part.wavelength_nm for part in parts]))
+    nm = nm[(nm >= max(lows)) & (nm <= min(highs))]
+    factors = [np.interp(nm, part.wavelength_nm, np.nan_to_num(part.values[:, 0])) for part in parts]
+    return replace(problem.sensor, wavelength_nm=nm, values=np.prod(factors, axis=0))
 
 
 def signal_outside(device: Spectra, lights: Sequence[Spectra], wavelength_nm: Array) -> float:
@@ -40,14 +56,14 @@ def signal_outside(device: Spectra, lights: Sequence[Spectra], wavelength_nm: Ar
 
 
 def warn_of_signal_outside(share: float, device: Spectra, catalogues: Sequence[Spectra], wavelength_nm: Array) -> None:
-    if share < _OUTSIDE_WARNING:
+    if share < _MOST_SIGNAL_OUTSIDE:
         return
     lows, highs = zip(*map(covered_range, catalogues), strict=True)
     warnings.warn(
         f"{share:.1%} of the signal of {device.label}{' (in one channel)' * (len(device) > 1)} comes from outside the "
         f"working range, {wavelength_nm[0]:g}-{wavelength_nm[-1]:g} nm; the catalogue covers {max(lows):g}-"
         f"{min(highs):g} nm. The ranking ignores that signal, but gels pass infrared, so behind a dark gel it weighs "
-        "several times as much. Block infrared and ultraviolet, or give data and a --grid that cover it.",
+        "several times as much. Block infrared and ultraviolet, or give data and a `grid=` that cover it.",
         CalibWarning,
         stacklevel=2,
     )
@@ -56,23 +72,23 @@ def warn_of_signal_outside(share: float, device: Spectra, catalogues: Sequence[S
 def warn_of_dark_slots(best: FilterChoice, *, ignores_noise: bool) -> None:
     throughput, name = min(zip(best.throughput, best.filters, strict=True))
     if throughput <= 0:
-        message = f"{name} passes no light that the device can see, so it adds nothing. A lower --count does as well."
+        message = f"{name} passes no light that the device can see, so it adds nothing. A lower `count=` does as well."
     elif throughput < _DARK_THROUGHPUT and ignores_noise:
         message = (
             f"The best set's {name} passes only {100 * throughput:.2g}% of the signal, and this ranking ignores noise. "
-            "Catalogue curves are also least certain where they are dark. Try --min-throughput or --merit mse."
+            "Catalogue curves are also least certain where they are dark. Try `min_throughput=` or `merit=mse`."
         )
     else:
         return
     warnings.warn(message, CalibWarning, stacklevel=3)
 
 
-def warn_if_ill_conditioned(rig: Rig, names: Sequence[str], curves: Array) -> bool:
+def warn_if_ill_conditioned(merits: Merits, names: Sequence[str], curves: Array) -> bool:
     """For a set that was chosen without regard to noise."""
-    disturbance = rig.disturbance(curves, _READING_ERROR)
-    if disturbance <= _ILL_CONDITIONED:
+    disturbance = merits.disturbance(curves, _READING_ERROR)
+    if disturbance <= _MOST_DISTURBANCE:
         return False
-    remedy = "Use --merit delta-e" if rig.budget else "Add --merit delta-e --budget-e 20000 (or your own light level)"
+    remedy = "Use `merit=delta-e`" + " with `budget_e=20000` (or your own light level)" * (not merits.colour.budget)
     warnings.warn(
         f"The best set ({', '.join(names)}) is ill-conditioned: its channels are so alike that colour rests on tiny "
         f"differences between them. An error of {_READING_ERROR:.0%} in each reading moves colours by a mean ΔE of "
@@ -87,9 +103,9 @@ def warn_if_ill_conditioned(rig: Rig, names: Sequence[str], curves: Array) -> bo
 def warn_of_far_red(wavelength_nm: Array) -> None:
     if wavelength_nm[-1] > _FAR_RED_NM:
         warnings.warn(
-            f"With no --sensor, the scanner is taken to respond evenly up to {wavelength_nm[-1]:g} nm, where nearly "
-            "all gels are clear and the eye is blind. If yours blocks infrared, give its --sensor, or --grid "
-            f"{max(wavelength_nm[0], 405):g}:695:5.",
+            f"With no `sensor=`, the scanner is taken to respond evenly up to {wavelength_nm[-1]:g} nm, where nearly "
+            "all gels are clear and the eye is blind. If yours blocks infrared, give its `sensor=`, or "
+            f"`grid={max(wavelength_nm[0], 405):g}:695:5`.",
             CalibWarning,
             stacklevel=3,
         )
@@ -100,7 +116,7 @@ def warn_of_wide_span(dimensions: int, count: int) -> None:
         warnings.warn(
             f"The viewing lights span {dimensions} dimensions, so {count} channels reach at most ν = "
             f"{count / dimensions:.2f}, and ν weighs the lights' faintest differences as much as colour itself. "
-            "--merit delta-e or mse ranks by what would be seen.",
+            "`merit=delta-e` or mse ranks by what would be seen.",
             CalibWarning,
             stacklevel=3,
         )

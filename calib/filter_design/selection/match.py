@@ -1,33 +1,34 @@
 """The stack of catalogue filters that comes closest to a designed curve."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import cast, get_args
+from typing import Any, cast, get_args
 
 import numpy as np
 
 from calib.errors import CalibWarning, InputError
-from calib.files.data.builtin import DEFAULT_REFLECTANCES
 from calib.files.display import Plotted
-from calib.files.formats.design_file import InputRecord, SavedDesign, load_design
+from calib.files.formats.design_file import InputRecord, SavedDesign, saved_design
 from calib.files.formats.load import SpectraLike, load_each, load_spectra
-from calib.filter_design.evaluate import budget_limits
-from calib.filter_design.inputs import Sources, gather
+from calib.files.sections import Block, Picture, Table
+from calib.filter_design.inputs import Sources
 from calib.filter_design.selection.candidates import check_ranges, list_candidates
-from calib.filter_design.selection.catalogue import Names, join_catalogues, usable_filters
+from calib.filter_design.selection.catalogue import Names, join_catalogues, source_curves, usable_filters
 from calib.filter_design.selection.cautions import signal_outside, warn_if_ill_conditioned, warn_of_signal_outside
-from calib.filter_design.selection.setting import Setting
-from calib.filter_design.selection.stand_ins import MatchMerit, StackMatch, StandIns, closest
+from calib.filter_design.selection.choice import assess
+from calib.filter_design.selection.stand_ins import AS_ACCURATE, AS_CLOSE, MatchMerit, StackMatch, StandIns, closest
 from calib.progress import Progress, silent
 from designs.colorimetry import DeltaE, band_widths
 from designs.noise.budget import ExposureBudget
 from designs.resampling import Grid, covered_range, resample, working_grid
+from designs.search.merits import Merits
 from designs.spectra import Array, Spectra
 
 _MOST_TARGETS = 48
-_POOR_MATCH = 0.15
+_POOR_SHAPE_ERROR = 0.15
+"""A stack that is further off than this no longer shows what the designed curve would do."""
+_TITLES = {"shape": "closest", "delta-e": "most accurate", "light": "brightest"}
 _POOL_COLOURS, _POOL_RANGE = 20_000_000, (200, 50_000)
 
 
@@ -58,6 +59,52 @@ class Match(Plotted):
     merit: MatchMerit = "shape"
     shortlist: int | None = None
     budget: ExposureBudget | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "stacks": self.stacks,
+            "curves": [{"name": name, "best": ranked} for name, ranked in self.best.items()],
+            "designed": self.designed,
+            "delta_e": self.design and self.design.delta_e,
+            **{key: getattr(self, key) for key in ("merit", "shortlist", "budget")},
+            "observer": self.design and self.design.observer,
+            "simulated": self.filters.simulated,
+        }
+
+    def sections(self) -> Iterator[Block]:
+        design, grid = self.design, self.targets.wavelength_nm
+        for name, ranked in self.best.items():
+            rows = [
+                [f"{rank:>2}  {found.filter}", f"{found.shape_error:.1%}", f"{found.relative_signal:.3g}"]
+                + [f"{1 - (found.throughput or 0):.1%}"]
+                + [f"{errors.mean:.2f}" for errors in (found.delta_e, found.pixel_delta_e) if errors is not None]
+                for rank, found in enumerate(ranked, 1)
+            ]
+            title = f"The {_TITLES[self.merit]} of {self.stacks:,} stacks for {name}, {grid[0]:g}-{grid[-1]:g} nm"
+            columns = ["    Stack", "Shape error", "Relative signal", "Light lost", "Mean ΔE", "Pixel ΔE"]
+            yield Table(title, columns[: len(rows[0])], rows)
+            for rank, found in enumerate(ranked if design else (), 1):
+                if found.error < ranked[0].error and found.relative_signal > ranked[0].relative_signal:
+                    yield f"Number {rank} is both more accurate and brighter than the closest shape."
+                    break
+        yield Picture("Each designed curve with its best stack", self.plot)
+        if design is not None and design.delta_e is not None and design.reflectances is not None and self.designed:
+            yield (
+                f"Mean ΔE is {self.designed.mean:.2f} as designed and {design.delta_e.mean:.2f} with the first listed "
+                f"(CIE {design.formula} on {design.reflectances.label} under {design.lights.label}, fitted to those "
+                "samples)."
+            )
+        if self.budget is not None:
+            yield f"Pixel ΔE assumes {self.budget.white_e:,.6g} e- from the unfiltered white."
+        if self.merit == "light":
+            margin = f"{AS_ACCURATE - 1:.0%} more ΔE" if design else f"{100 * AS_CLOSE:g} points more shape error"
+            yield f"Listed are only stacks with at most {margin} than the closest shape has."
+        elif self.merit == "shape" and design is not None:
+            yield "The closest shape is seldom the best buy. Rank by the merit delta-e or light."
+        elif design is not None and self.budget is None:
+            yield "This ranking ignores noise, so it may favour dark stacks. An exposure budget makes lost light count."
+        if self.shortlist is not None:
+            yield f"Only the {self.shortlist:,} closest shapes were ranked; a longer shortlist takes more."
 
 
 def match_filters(
@@ -90,14 +137,14 @@ def match_filters(
     original = wanted if isinstance(wanted, SavedDesign) else None
     chosen_merit = _as_merit(merit, original, budget)
     curves = wanted.filters if isinstance(wanted, SavedDesign) else wanted
-    wavelength_nm, setting = working_grid([*catalogues, curves], grid), None
+    wavelength_nm, merits = working_grid([*catalogues, curves], grid), None
     if original is not None:
         if grid is None:
             wavelength_nm = _within(curves.wavelength_nm, catalogues, otherwise=wavelength_nm)
-        budget = budget or (None if chosen_merit == "shape" else stored_budget(original))
-        setting = _setting(original, catalogues, wavelength_nm, budget)
+        budget = budget or (None if chosen_merit == "shape" else original.budget)
+        merits = _merits(original, catalogues, wavelength_nm, budget)
     targets, widths = resample(curves, wavelength_nm), band_widths(wavelength_nm)
-    share = widths / widths.sum() if setting is None else setting.rig.signal_share
+    share = widths / widths.sum() if merits is None else merits.colour.signal_share
     _check_targets(targets, share)
     filters, _ = usable_filters(join_catalogues(catalogues, wavelength_nm), exclude)
     candidates = list_candidates(
@@ -105,14 +152,12 @@ def match_filters(
     )
     tried, pool = len(candidates.layers), top
     if chosen_merit != "shape":
-        affordable = _POOL_COLOURS // (1 if setting is None else setting.rig.colours_per_set * len(targets) ** 2)
+        affordable = _POOL_COLOURS // (1 if merits is None else merits.colours_per_set * len(targets) ** 2)
         pool = max(top, shortlist or int(np.clip(affordable, *_POOL_RANGE)))
-    stand_ins = StandIns(
-        candidates, targets, share, closest(candidates, targets.values, share, pool, progress), setting
-    )
+    stand_ins = StandIns(candidates, targets, share, closest(candidates, targets.values, share, pool, progress), merits)
     places, lists = stand_ins.ranked(chosen_merit, top, progress)
     winners, best = stand_ins.members(places), dict(zip(targets.names, map(tuple, lists), strict=True))
-    if chosen_merit == "shape" or setting is None:
+    if chosen_merit == "shape" or merits is None:
         _warn_of_poor_matches(best)
     names = candidates.names(winners)
     names = tuple(name if names.count(name) == 1 else f"{name} ({slot + 1})" for slot, name in enumerate(names))
@@ -120,14 +165,16 @@ def match_filters(
     stacks = replace(filters, values=candidates.curves(winners).T, names=names, simulated=simulated)
     ranked = pool if chosen_merit != "shape" and pool < tried else None
     found = Match(tried, best, targets, stacks, None, None, chosen_merit, ranked, budget)
-    if setting is None or original is None:
+    if merits is None or original is None:
         return found
     if chosen_merit == "delta-e" and budget is None:
-        warn_if_ill_conditioned(setting.rig, names, stacks.values.T)
+        warn_if_ill_conditioned(merits, names, stacks.values.T)
     records = [*original.inputs, *(InputRecord.of("catalogue", source) for source in catalogues)]
     limits = {"stack": stack, "min_throughput": min_throughput, "merit": chosen_merit}
-    design = setting.design(stacks, "match", {**limits, **budget_limits(budget)}, records)
-    return replace(found, designed=setting.assess(targets.names, targets.values.T).delta_e, design=design)
+    own = source_curves(catalogues, wavelength_nm, dict(zip(names, map(candidates.layer_names, winners), strict=True)))
+    score = merits.colour.score_lit(candidates.curves(winners))
+    design = SavedDesign.of(merits.colour, stacks, "match", limits, score=score, inputs=records, source_curves=own)
+    return replace(found, designed=assess(merits, targets.names, targets.values.T).delta_e, design=design)
 
 
 def _as_merit(merit: str, design: SavedDesign | None, budget: ExposureBudget | None) -> MatchMerit:
@@ -135,40 +182,22 @@ def _as_merit(merit: str, design: SavedDesign | None, budget: ExposureBudget | N
         raise InputError(f"Unknown merit {merit!r}; use shape, delta-e or light.")
     if design is None and (merit == "delta-e" or budget is not None):
         raise InputError(
-            "Colour error and noise need a saved design as the --target, because plain curves name no device or light. "
-            "Write one with --save of `calib design`."
+            "Colour error and noise need a saved design as the target, because plain curves name no device or light. "
+            "Write one with `calib design ... --save`."
         )
     if design is not None and design.lamp is not None:
-        raise InputError("The --target is a mix of LEDs, which has no filter to match. Give the design of a filter.")
+        raise InputError("The target is a mix of LEDs, which has no filter to match. Give the design of a filter.")
     return cast(MatchMerit, merit)
-
-
-def stored_budget(design: SavedDesign) -> ExposureBudget | None:
-    """The exposure budget that a design was made for."""
-    white_e, dark_e, saturation_e = (design.limits.get(key) for key in ("budget_e", "dark_noise_e", "saturation_e"))
-    return ExposureBudget(float(white_e), float(dark_e or 0), float(saturation_e or 0) or None) if white_e else None
 
 
 def _warn_of_poor_matches(best: Mapping[str, tuple[StackMatch, ...]]) -> None:
     for name, ranked in best.items():
-        if (least := min(found.shape_error for found in ranked)) > _POOR_MATCH:
+        if (least := min(found.shape_error for found in ranked)) > _POOR_SHAPE_ERROR:
             message = (
                 f"The best stack is {least:.0%} off the shape of {name}, so a trial with it says little about the "
-                "design. Raise --stack, or add a catalogue."
+                "design. Raise `stack=`, or add a catalogue."
             )
             warnings.warn(message, CalibWarning, stacklevel=3)
-
-
-def saved_design(source: SavedDesign | SpectraLike) -> SavedDesign | None:
-    """The design, if this is one or the path of one. It is told from a file of spectra by its content."""
-    if not isinstance(source, str | Path):
-        return source if isinstance(source, SavedDesign) else None
-    try:
-        with Path(source).open("rb") as file:
-            is_design = b'"calib-design"' in file.read(4096)
-    except (OSError, ValueError):
-        return None
-    return load_design(source) if is_design else None
 
 
 def load_target(target: SavedDesign | SpectraLike) -> SavedDesign | Spectra:
@@ -184,23 +213,15 @@ def _within(wavelength_nm: Array, catalogues: list[Spectra], *, otherwise: Array
     return wavelength_nm if wavelength_nm.size >= 4 else otherwise
 
 
-def _setting(
+def _merits(
     design: SavedDesign, catalogues: list[Spectra], wavelength_nm: Array, budget: ExposureBudget | None
-) -> Setting:
-    is_camera = design.mode == "camera"
-    sources: dict[str, Sources | None] = {
-        "camera" if is_camera else "sensor": resample(design.sensor, wavelength_nm),
-        "viewing": design.lights,
-        "reflectances": design.reflectances or DEFAULT_REFLECTANCES,
-        "target light": design.target_light,
-    }
-    formula = "1976" if design.delta_e is None else design.delta_e.formula
-    setting = Setting.of(
-        gather(sources, wavelength_nm, design.observer), budget=budget, formula=formula, correction=design.correction
-    )
-    outside = signal_outside(design.sensor, [design.lights] if is_camera else [], wavelength_nm)
+) -> Merits:
+    """The design's shares of the exposure suit its own curves, so its stand-ins get equal ones."""
+    problem = design.problem().on_grid(wavelength_nm)
+    problem = replace(problem, budget=budget, shares=None, channel_noise=None, training=None, seed=0)
+    outside = signal_outside(design.sensor, [design.lights] if problem.is_camera else [], wavelength_nm)
     warn_of_signal_outside(outside, design.sensor, catalogues, wavelength_nm)
-    return setting
+    return Merits(problem)
 
 
 def _check_targets(targets: Spectra, share: Array) -> None:

@@ -1,4 +1,4 @@
-"""Pictures of a search and of a match."""
+"""Pictures of a search, of searches for several sizes, and of a match."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -6,9 +6,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from calib.files.plotting import PALETTE, filter_colour, new_figure
+from calib.filter_design.selection.choice import mean_error
+from calib.filter_design.selection.counts import CountSweep
 from calib.filter_design.selection.match import Match
-from calib.filter_design.selection.search import Selection
-from calib.filter_design.selection.setting import mean_error
+from calib.filter_design.selection.selection import Selection
 
 _MOST_NUMBERED = 20
 _MOST_PANELS_ACROSS = 3
@@ -58,8 +59,40 @@ def draw_selection(selection: Selection) -> Figure:
         if lamp is not None:
             trade.locator_params("x", integer=True)
         trade.margins(0.12)
+        merit = "batch ΔE" if selection.robust else selection.merit
         cost = "Total exposure time, against no filter" if lamp is None else "Rank"
-        trade.set(xlabel=cost, ylabel=error, title=f"Sets by their rank in {selection.merit}")
+        trade.set(xlabel=cost, ylabel=error, title=f"Sets by their rank in {merit}")
+    return figure
+
+
+def draw_counts(sweep: CountSweep) -> Figure:
+    """The merit and the colour errors of each size's best set. A set that is not proved has a hollow mark."""
+    counts, each = list(sweep.selections), list(sweep.selections.values())
+    best, first = [found.best[0] for found in each], each[0]
+    errors: dict[str, list[float | None]] = {
+        "Without noise": [choice.delta_e.mean for choice in best],
+        "Per pixel": [c.pixel_delta_e.mean if c.pixel_delta_e else None for c in best],
+        "Per pixel, best shares": [c.shared_pixel_delta_e.mean if c.shared_pixel_delta_e else None for c in best],
+        "Another batch, not refitted": [choice.batch_delta_e for choice in best],
+    }
+    by_vora = first.merit == "vora" or first.budget is None
+    merit = [1 - choice.vora if by_vora else choice.mse for choice in best]
+    with new_figure(10.0, 4.4, simulated=sweep.simulated) as figure:
+        left, right = figure.subplots(1, 2)
+        lines = [(left, "", merit, PALETTE[0])]
+        lines += [(right, label, values, PALETTE[n]) for n, (label, values) in enumerate(errors.items()) if any(values)]
+        for axes, label, values, colour in lines:
+            heights = np.array(values, dtype=float)
+            axes.plot(counts, heights, color=colour, label=label)
+            faces = [colour if found.proved else "white" for found in each]
+            axes.scatter(counts, heights, c=faces, edgecolors=colour, s=28, zorder=3)
+        left.set(ylabel="1 − ν" if by_vora else "LMMSE error in XYZ", title="The best set of each size")
+        hollow = " (hollow: not proved best)" * (not all(found.proved for found in each))
+        right.set(ylabel=f"Mean ΔE {first.design.formula}", title=f"Its colour error{hollow}")
+        right.legend(fontsize=8)
+        for axes in (left, right):
+            axes.set(xlabel="Filters" if first.design.lamp is None else "LEDs", xticks=counts)
+            axes.set_ylim(bottom=0)
     return figure
 
 

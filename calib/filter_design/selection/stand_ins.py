@@ -7,9 +7,10 @@ import numpy as np
 
 from calib.files.display import Shown
 from calib.filter_design.selection.candidates import Candidates
-from calib.filter_design.selection.setting import Setting
+from calib.filter_design.selection.choice import assess
 from calib.progress import Progress
 from designs.colorimetry import DeltaE
+from designs.search.merits import Merits
 from designs.search.problem import Indices, Problem, Ranking
 from designs.spectra import Array, Spectra
 
@@ -75,7 +76,7 @@ class StandIns:
     targets: Spectra
     share: Array
     pools: list[Ranking]
-    setting: Setting | None
+    merits: Merits | None
 
     def members(self, places: list[int]) -> Indices:
         return np.array([pool.members[place, 0] for pool, place in zip(self.pools, places, strict=True)])
@@ -85,7 +86,7 @@ class StandIns:
         places, slot, settled = [0] * len(self.pools), 0, 0
         lists: list[list[StackMatch]] = [[] for _ in places]
         allowed = None
-        if merit == "light" and self.setting is not None:
+        if merit == "light" and self.merits is not None:
             allowed = (
                 AS_ACCURATE * self._screened(places, 0, np.arange(1))[0],
                 AS_ACCURATE * self._row(places, 0).error,
@@ -129,13 +130,13 @@ class StandIns:
 
     def _screened(self, places: list[int], slot: int, tried: Indices, progress: Progress | None = None) -> Array:
         """Mean ΔE with a linear matrix, with each of `tried` in the slot."""
-        assert self.setting is not None
-        rig, errors = self.setting.rig, []
-        size = max(1, _BATCH_VALUES // rig.colours_per_set)
+        assert self.merits is not None
+        merits, errors = self.merits, []
+        size = max(1, _BATCH_VALUES // merits.colours_per_set)
         for part in _parts(tried, size):
             sets = np.tile(self.members(places), (len(part), 1))
             sets[:, slot] = self.pools[slot].members[part, 0]
-            errors.append(rig.mean_errors(self.candidates.curves(sets)))
+            errors.append(merits.mean_errors(self.candidates.curves(sets)))
             if progress is not None:
                 progress("Predicting colour errors", min(len(errors) * size, len(tried)), len(tried))
         return np.concatenate(errors)
@@ -143,7 +144,7 @@ class StandIns:
     def _row(self, places: list[int], slot: int) -> StackMatch:
         members = self.members(places)
         curves = self.candidates.curves(members)
-        found = None if self.setting is None else self.setting.assess(self.targets.names, curves)
+        found = None if self.merits is None else assess(self.merits, self.targets.names, curves)
         throughput = float(curves[slot] @ self.share)
         return StackMatch(
             filter=self.candidates.names(members)[slot],

@@ -24,7 +24,7 @@ def design(gels, camera):
 
 def test_an_open_slot_with_a_clear_gel_is_called_ill_conditioned(gels, camera):
     clear = replace(gels, values=0.9 + 0.01 * gels.values[:, 1], names=("clear",))
-    with pytest.warns(CalibWarning, match=r"\(open, clear\) is ill-conditioned.*--budget-e"):
+    with pytest.warns(CalibWarning, match=r"\(open, clear\) is ill-conditioned.*budget_e="):
         assert select_filters(clear, count=2, camera=camera).ill_conditioned
     assert not select_filters(clear, count=2, camera=camera, budget=ExposureBudget(20_000)).ill_conditioned
     assert not select_filters(gels, count=3).ill_conditioned

@@ -194,8 +194,9 @@ def test_one_free_slot_needs_no_room_for_all_candidates(gels, camera, monkeypatc
         select_filters(gels, **options | {"require": ()})
 
 
-def test_a_long_search_is_refused_unless_forced():
-    with pytest.raises(InputError, match=r"1\.8e20 subsets.* years .*Lower --count.*--force"):
+def test_a_long_search_is_refused_unless_forced(monkeypatch):
+    monkeypatch.setattr(ranking, "_LONG_SWAPPING_S", 0.0)
+    with pytest.raises(InputError, match=r"1\.8e20 subsets.* years .*time_limit=60.*lower `count=`.*force=True"):
         select_filters("lee", count=12)
 
     def stop_once_started(task, done, total):
@@ -204,12 +205,6 @@ def test_a_long_search_is_refused_unless_forced():
 
     with pytest.raises(KeyboardInterrupt, match=r"about .* years"):
         select_filters("lee", count=12, force=True, progress=stop_once_started)
-
-
-def test_a_hopeless_search_is_refused_before_it_is_planned(gels, monkeypatch):
-    monkeypatch.setattr(ranking, "plan_search", None)
-    with pytest.raises(InputError, match=r"12 of 164 candidates .* at least"):
-        select_filters(gels, count=12, stack=3)
 
 
 def test_simulated_inputs_mark_the_design(gels, camera):
