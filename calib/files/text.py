@@ -85,6 +85,8 @@ def decode(content: bytes, where: Path | str, encoding: str | None = None) -> tu
 
 def _without_padding(content: bytes) -> bytes:
     """Some instruments pad a line of their header with NULs. Among the numbers, NULs are damage, and stay."""
+    if content.count(b"\n\0") > content.count(b"\n") / 2 or content.count(b"\0\n") > content.count(b"\n") / 2:
+        content = re.sub(rb"(?m)^\0++|(?<!\0)\0++(?=\r?$)", b"", content)  # Records of a fixed length.
     if b"\0" not in content or content.count(b"\0", 0, len(content.rstrip(b"\0"))) > _MOST_PADDING:
         return content
     lines = content.splitlines(keepends=True)

@@ -15,7 +15,9 @@ from calib.files.formats.readers.arrays import array_format, read_arrays
 from calib.files.formats.readers.cgats import read_cgats
 from calib.files.formats.readers.instruments import (
     OCEAN_START,
+    STATED_RANGE,
     read_light_meter,
+    read_log,
     read_macam,
     read_ocean,
     read_perkinelmer,
@@ -25,10 +27,10 @@ from calib.files.formats.readers.jcamp import read_jcamp
 from calib.files.formats.readers.json_formats import read_json
 from calib.files.formats.readers.markup import read_xml
 from calib.files.formats.readers.traced import CONTROL, read_traced
-from calib.files.formats.readers.workbook import OLD_OFFICE, read_workbook
+from calib.files.formats.readers.workbook import is_workbook, read_workbook
 from calib.files.formats.source import Source
 from calib.files.formats.table.cells import make_grid
-from calib.files.formats.table.delimited import split_text
+from calib.files.formats.table.delimited import paired_lines, split_text
 from calib.files.formats.table.read import read_table
 from calib.files.formats.table.variables import Variables, read_variables
 from calib.files.limits import MAX_SPECTRA, MAX_WAVELENGTHS, require_within
@@ -43,6 +45,7 @@ _TEXT_FORMATS = (
     ("traced plot", CONTROL, read_traced),
     ("Spectra Vista", re.compile(r"\A\s*/\*{3} Spectra Vista"), read_svc),
     ("Macam", re.compile(r"\A@\d+/\d+/\d+\s+@\d+:"), read_macam),
+    ("log", STATED_RANGE, read_log),
     ("Sekonic", re.compile(r'^[ \t"]*Spectral Data \d+ ?\[nm\]', _FLAGS), read_light_meter),
     ("UPRtek", re.compile(r'^[ \t"]*(LambdaP|I-Time)\b', _FLAGS), read_light_meter),
 )
@@ -51,7 +54,7 @@ _SEARCHED_CHARACTERS = 200_000
 
 def read_file(source: Source) -> tuple[str, list[Curve]]:
     """The name of a file's format, and its curves under distinct names and in the file's own units."""
-    name, curves = _dispatch(read_bytes(source.path), source)
+    name, curves = read_curves(source)
     require_within(len(curves), MAX_SPECTRA, "spectra", source)
     if not curves:
         raise InputError(f"{source}: this {name} file holds no spectra.")
@@ -62,10 +65,12 @@ def read_file(source: Source) -> tuple[str, list[Curve]]:
     return name, distinctly_named(_without_twins(without_photon_twins(curves, source), source), source)
 
 
-def _dispatch(content: bytes, source: Source) -> tuple[str, list[Curve]]:
+def read_curves(source: Source) -> tuple[str, list[Curve]]:
+    """The same under the file's own headings, which may recur."""
+    content = read_bytes(source.path)
     if format := array_format(content, source.path):
         return format, read_arrays(content, format, source)
-    if content.startswith((b"PK\x03\x04", OLD_OFFICE)):
+    if is_workbook(content):
         return "workbook", read_workbook(content, source)
     if re.match(rb"\x80[\x02-\x05]", content) and content.endswith(b"."):
         raise InputError(
@@ -86,14 +91,15 @@ def _read_text(text: str, source: Source) -> tuple[str, list[Curve]]:
     start = text[:_SEARCHED_CHARACTERS].replace("\xa0", " ")
     if (re.match(r"\s*<[?!A-Za-z]", start) and text.rstrip().endswith(">")) or start.lstrip().startswith("<?xml"):
         return read_xml(text, source)
-    if re.match(r'(?:\s++|//[^\n]*+|/\*(?s:.*?)\*/)*+(?:\{|\[\s*[\[{"])', start):
+    in_braces = re.match(r'\s*\{[^"{}\[\n]*\}.*\n\s*\S', start)  # A header line, as glazing libraries write them.
+    if not in_braces and re.match(r'(?:\s++|//[^\n]*+|/\*(?s:.*?)\*/)*+(?:\{|\[\s*[\[{"])', start):
         return read_json(text, source)
     for name, mark, reader in _TEXT_FORMATS:
         if mark.search(start):
             return name, reader(text, source)
     if "grid" in source.options:
         return "table", _without_wavelengths(text, source)
-    return "table", read_table(text, source)
+    return "table", read_table(paired_lines(text), source)
 
 
 def _without_wavelengths(text: str, source: Source) -> list[Curve]:

@@ -15,7 +15,9 @@ _WAVELENGTH = re.compile(
     r"wave[\s_-]*l|wavenumber|wellenl|longueur|longitud|lunghezza|comprimento|golflengte|v.gl.ngd|długość|длина волны"
     r"|波长|波長|파장|^(wave|wl|wvl|wav|w|lambda|λ|nm|nanomet[er]+s?|[uµμ]m|microns?|micromet[er]+s?)(?![a-z0-9])"
 )
-_NOT_AN_AXIS = re.compile(r"\b(peak|dominant|cent(re|er|ral)|start|stop|end|current|step|interval|range|mode)\b")
+_NOT_AN_AXIS = re.compile(
+    r"\b(peak|dom(inant)?|centroid|cent(re|er|ral)|start|stop|end|current|step|interval|range|mode)\b"
+)
 _DENSITY_UNIT = re.compile(r"(?<![a-z])[muµμ]?(?:w|mol) ?[/·* ] ?\(?(?:c?m|sq|sr|s\b)|\bper wave")
 _AXIS_UNITS = (
     ("nm", r"(?<![a-z])nm\b|nanomet"),
@@ -31,6 +33,10 @@ _NAME_LABEL = re.compile(
 _COUNTER_LABEL = re.compile(
     r"(sample|patch|filter|colou?r|pixel|channel|row|frame|scan|item)?[\s_]*(id|no|nr|number|index|#)?"
     r"|time.*|angle.*|[xy][ (\[]*(px|pixels?)"
+)
+_FIGURE_LABEL = re.compile(
+    r"(?:(?:dom(?:inant)?|peak|centroid|complementary)\W*(?:wave|wl|lambda|λ|nm)\w*|(?:λ|lambda) ?(?:d|dom|p|peak)"
+    r"|(?:il)?luminance|luminous \w+|lux|lx|lv|ev(?= ?.lx)|cct|duv|cri|purity)\s*(?:[(\[]|$)"
 )
 _QUANTITIES: tuple[tuple[Quantity, str], ...] = (
     ("transmittance", r"transmi\w+|trans\b"),
@@ -114,6 +120,11 @@ def is_name_label(label: str) -> bool:
 def is_counter_label(label: str) -> bool:
     """Whether a label heads identifiers, pixels or times, which are neither wavelengths nor spectra."""
     return label == "#" or bool(_bare(label) and _COUNTER_LABEL.fullmatch(_bare(label)))
+
+
+def is_figure_label(label: str) -> bool:
+    """Whether a label heads what a light meter computes from a whole spectrum."""
+    return bool(_FIGURE_LABEL.match(plain_words(label)))
 
 
 def axis_unit(label: str) -> str | None:

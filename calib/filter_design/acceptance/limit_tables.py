@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from calib.errors import InputError
+from calib.files.formats.table.records import Records, read_columns
 from calib.files.parts import FilterLimits
 from calib.files.spreadsheet import csv_text, unguarded
-from calib.filter_design.acceptance.columns import Columns, read_columns
 from calib.filter_design.acceptance.drawing import Span, span_text
 from designs.acceptance.curves import Table
 from designs.acceptance.scan import envelope
@@ -99,7 +99,7 @@ def read_tables(path: Path, *, any_level: bool | None = None) -> dict[str, ReadT
     return found
 
 
-def _fractions(columns: Columns) -> Array:
+def _fractions(columns: Records[str]) -> Array:
     """Least, nominal and greatest. They are percent if a heading or a cell says so, or if any is well above 1."""
     roles = ("least", "nominal", "greatest")
     words = " ".join(columns.headings.get(role, "") + "".join(columns.texts(role)) for role in roles)

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from calib.errors import InputError
+from calib.files.formats.table.records import Records, read_columns
 from calib.files.parts import Layer
 from calib.files.spreadsheet import unguarded
-from calib.filter_design.acceptance.columns import Columns, read_columns
 
 _HEADINGS = {
     "optical": r"qwot|fwot|optical|waves?\b",
@@ -57,7 +57,7 @@ def read_layers(path: Path) -> dict[str, list[Layer]]:
     }
 
 
-def _in_order(columns: Columns, rows: list[int], numbers: list[float]) -> list[int]:
+def _in_order(columns: Records[str], rows: list[int], numbers: list[float]) -> list[int]:
     material = columns.columns["material"]
     if np.isfinite(numbers).any() and not np.array_equal(np.diff(np.sort(numbers)), np.ones(len(rows) - 1)):
         raise InputError(

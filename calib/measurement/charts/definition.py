@@ -1,13 +1,14 @@
 """From what a user names to a chart."""
 
 import tomllib
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from calib.errors import InputError
+from calib.errors import CalibWarning, InputError
 from calib.files.data.colorchecker import AFTER_2014, BEFORE_2014, EDITIONS, d50_weights, makers_colours
 from calib.files.formats.load import SpectraLike
 from calib.files.text import read_toml_text
@@ -27,6 +28,8 @@ _NAMES = {
     BEFORE_2014: "ColorChecker 24 (before November 2014)",
     AFTER_2014: "ColorChecker 24 (since November 2014)",
 }
+_SAME_LIGHTNESSES = 0.95
+"""A correlation. Two charts of one kind give over 0.99, and one read in the wrong order under 0.5."""
 _KEYS = ("name", "rows", "columns", "reflectances")
 _EXAMPLE = 'A chart definition reads: rows = 4, columns = 6, reflectances = "patches.csv", each on its own line.'
 
@@ -80,7 +83,8 @@ def _recognised(given: Spectra | Colours) -> Chart:
         return _with_reference(_target(SPYDER), given)
     if count == 24:
         name = _NAMES.get(given.label, given.label)
-        return _filled(name, *COLORCHECKER_GRID, given, _order(given.names, *COLORCHECKER_GRID))
+        order = range(24) if given.label in EDITIONS else _matched(load_chart(), given)
+        return _filled(name, *COLORCHECKER_GRID, given, order)
     if count == 140 and (grid_order(given.names, 10, 14) or given.names[0].isdigit()):
         return _with_reference(_target(SG), given)
     if {"A1", "L19", "GS1", "GS22"} <= names and count <= 288:
@@ -111,8 +115,8 @@ def _filled(name: str, rows: int, columns: int, given: Spectra | Colours, order:
     return Chart(name, rows, columns, given.pick(names), known.statement, known.fit_uncertainty)
 
 
-def _with_reference(chart: Chart, given: Spectra | Colours) -> Chart:
-    """The chart, under its own patch names, with other reference values."""
+def _matched(chart: Chart, given: Spectra | Colours) -> list[int]:
+    """For each of the chart's patches, its place in a reference; -1 for one that may be left out, and is."""
     index = {plain_name(name): number for number, name in enumerate(given.names)}
     order = [index.get(plain_name(name), -1) for name in chart.names]
     # An IT8's maker may leave out the three columns that are its own, and the ends of the strip.
@@ -124,8 +128,35 @@ def _with_reference(chart: Chart, given: Spectra | Colours) -> Chart:
             f"{given.label} is no reference for the {chart.name}: it has {len(given.names)} patches, not {len(order)}. "
             "Name the right chart with --chart."
         )
-    if missing:
-        order = _order(given.names, chart.rows, chart.columns) if chart.layout != IT8 else list(range(len(order)))
+    if not missing or chart.layout == IT8:
+        return list(range(len(order))) if missing else order
+    placed = _order(given.names, chart.rows, chart.columns)
+    if sum(found not in (-1, place) for found, place in zip(order, placed, strict=True)) > len(order) / 2:
+        raise InputError(
+            f"{given.label}: its patches are not in the chart's order, and none is named {missing[0]!r}. Name them as "
+            "the chart's are, or list them row by row."
+        )
+    down = np.arange(len(order)).reshape(chart.columns, chart.rows).T.ravel().tolist()
+    if chart.has_reference and _likeness(chart, given, placed) < _SAME_LIGHTNESSES < _likeness(chart, given, down):
+        message = f"{given.label}: going by their lightness, its patches run down the columns, and are read so."
+        warnings.warn(message, CalibWarning, stacklevel=2)
+        return down
+    return placed
+
+
+def _likeness(chart: Chart, given: Spectra | Colours, order: list[int]) -> float:
+    """How well the patches' lightnesses, in this order, correlate with the chart's own."""
+    if isinstance(given, Colours):
+        levels = given.xyz[:, 1]
+    else:
+        levels = np.exp(-(((given.wavelength_nm - 555) / 60) ** 2)) @ np.nan_to_num(given.values)
+    with np.errstate(all="ignore"):
+        return float(np.corrcoef(levels[order], chart.reference_xyz()[:, 1])[0, 1])
+
+
+def _with_reference(chart: Chart, given: Spectra | Colours) -> Chart:
+    """The chart, under its own patch names, with other reference values."""
+    order = _matched(chart, given)
     if isinstance(given, Spectra) and min(order) >= 0:
         known = EDITIONS.get(given.source)
         return replace(
@@ -157,7 +188,7 @@ def _stated(colours: Colours) -> str:
 def _read_definition(path: Path) -> Chart:
     try:
         table = tomllib.loads(read_toml_text(path))
-    except tomllib.TOMLDecodeError as error:
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}. Write paths with / or in single quotes.") from error
     for key in table.keys() - set(_KEYS):
         raise InputError(f"{path}: unknown key {key!r}; the keys are {', '.join(_KEYS)}.")

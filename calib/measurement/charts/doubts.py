@@ -15,6 +15,7 @@ from calib.measurement.charts.sample import uneven_patches
 from designs.spectra import Array, Spectra
 from drivers.frames.frame import Frame
 from drivers.frames.mosaic import mosaic_caution
+from drivers.frames.tiles import INFRARED
 
 Kind = Literal["frame", "encoding", "clipped", "uneven", "blur", "offset", "patch", "reference"]
 
@@ -81,10 +82,11 @@ def _against_reference(
         return []
     errors = np.array([np.divide(patch.std, np.sqrt(patch.samples)) for patch in patches])[usable]
     tops = means.max(axis=0)
-    lit = np.flatnonzero((tops > 0.1 * tops.max()) & (np.ptp(means, axis=0) > 30 * np.median(errors, axis=0)))
+    visible = np.array(frame.channels) != INFRARED  # A chart's inks may be clear there, whatever their colour.
+    lit = np.flatnonzero(visible & (tops > 0.1 * tops.max()) & (np.ptp(means, axis=0) > 30 * np.median(errors, axis=0)))
     if not lit.size:
         return []
-    exponent = _grey_exponent(wavelength_nm, values, means.sum(axis=1))
+    exponent = _grey_exponent(wavelength_nm, values, means[:, visible].sum(axis=1))
     if exponent is not None and 0.25 < exponent < 0.7:
         message = (
             f"the greys follow their reflectance to the power {exponent:.2f}, not 1. The image is gamma-encoded, "

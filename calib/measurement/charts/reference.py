@@ -1,27 +1,32 @@
 """A chart's reference file as its maker ships it: spectra, or only XYZ or CIELAB, in whatever order."""
 
-import csv
+import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from calib.errors import InputError
+from calib.files.formats.headings import is_wavelength
 from calib.files.formats.load import SpectraLike, load_spectra
 from calib.files.formats.readers.cgats import cgats_tables
-from calib.files.formats.source import Source
-from calib.files.formats.table.cells import labelled_wavelength, to_numbers
-from calib.files.text import read_text
+from calib.files.formats.readers.workbook import is_workbook
+from calib.files.formats.source import Source, parse_source
+from calib.files.formats.table.cells import Grid, labelled_wavelength, make_grid
+from calib.files.formats.table.records import SEARCHED_ROWS, Records, find_records, rows_under
+from calib.files.text import decode, read_bytes
 from calib.measurement.charts.targets import lab_to_share
 from designs.spectra import Array, Spectra
 
 WHITES = {"D50": (0.96422, 1.0, 0.82521), "D65": (0.95047, 1.0, 1.08883), "C": (0.98074, 1.0, 1.18232)}
-_NOT_TEXT = (".xls", ".xlsx", ".xlsm", ".mat", ".npy", ".npz", ".json")
-_NAME_FIELDS = ("SAMPLELOC", "SAMPLENAME", "SAMPLEID", "PATCH", "NAME", "ID")
-_LAB_FIELDS = (("LABL", "LABA", "LABB"), ("L", "A", "B"), ("CIEL", "CIEA", "CIEB"))
-_XYZ_FIELDS = (("XYZX", "XYZY", "XYZZ"), ("X", "Y", "Z"))
+_ARRAYS = (".mat", ".npy", ".npz", ".json", ".h5", ".hdf5")
+_NAME_FIELDS = ("SAMPLELOC", "SAMPLENAME", "SAMPLEID", "PATCH", "PATCHNAME", "COLORNAME", "COLOURNAME", "NAME", "ID")
+_HEADED = re.compile(r"(?im)(?<![a-z])(?:cie)?[lx](?:star)?(?![a-z]).{0,200}(?<![a-z])(?:cie)?[bz](?:star)?(?![a-z])")
+_LIGHT_HEADING = re.compile(r"(?i)ill(?!uminance)|light(?!ness)|obs|white ?p")
+_LIGHT = r"(?i:D\d\d|FL?\d+|TL8\d|CWF|U3\d|LED[\w-]*)|[ACE]"
 _GRID_NAME = re.compile(r"([A-Z])(\d+)")
 
 
@@ -45,127 +50,152 @@ class Colours:
 
 def read_reference(source: SpectraLike) -> Spectra | Colours:
     """Spectra wherever the source has them."""
-    if isinstance(source, str | Path) and _is_text_file(source) and (colours := _read_colours(Path(source))):
+    parsed = parse_source(str(source)) if isinstance(source, str | Path) else None
+    is_file = parsed is not None and os.path.isfile(parsed.path)  # noqa: PTH113 (Path raises for an impossible name.)
+    if parsed and is_file and Path(parsed.path).suffix.lower() not in _ARRAYS and (colours := _read_colours(parsed)):
         return colours
     try:
         return load_spectra(source, quantity="reflectance")
     except InputError as error:
-        try:
-            slide = load_spectra(source)
-        except InputError:
-            raise error from None
-        if slide.quantity != "transmittance":
-            raise
-    return slide
+        if "found no spectra" in str(error):
+            raise InputError(f"{error} For colours alone, head the columns L*, a*, b* or X, Y, Z.") from None
+        with suppress(InputError):
+            if (slide := load_spectra(source)).quantity == "transmittance":
+                return slide
+        raise
 
 
-def _is_text_file(source: str | Path) -> bool:
-    try:
-        return Path(source).is_file() and Path(source).suffix.lower() not in _NOT_TEXT
-    except OSError:
-        return False
-
-
-def _read_colours(path: Path) -> Colours | None:
-    try:
-        text = read_text(path)
-    except InputError:
-        return None  # The reader of spectra says why.
+def _read_colours(source: Source) -> Colours | None:
+    content = read_bytes(source.path)
+    text = "" if is_workbook(content) else decode(content, source.path, source.options.get("encoding"))[0]
     if "BEGIN_DATA_FORMAT" in text.upper():
-        said = re.sub(r"(?is)BEGIN_DATA\s.*", "", text)
-        tables = [(table.fields, table.sets) for table in cgats_tables(text, Source(str(path)))]
+        said = re.sub(r"(?is)BEGIN_DATA(_FORMAT)?\s.*?END_DATA\w*", "", text)
+        tables = [[table.fields, *table.sets] for table in cgats_tables(text, source)]
     elif "ColorCIELab" in text and "Spectrum" not in text:
-        said, tables = " ".join(re.findall(r"Illuminant>[^<]+<", text)), [_cxf_table(path, text)]
+        said, tables = " ".join(re.findall(r"(?:Illuminant|Observer)>\w[^<]*<", text)), [_cxf_table(source, text)]
     else:
-        said, tables = _delimited_table(text)
-    if any(field == "SPECTRAL_NM" or labelled_wavelength(field) for fields, _ in tables for field in fields):
+        # Few files of spectra have such headings, and the others need not be cut into cells twice.
+        found = find_records(source, _locate) if not text or _HEADED.search(text) else None
+        return found and _colours(found, "")
+    if any(field == "SPECTRAL_NM" or labelled_wavelength(field) for table in tables for field in table[0]):
         return None
-    return next((found for fields, sets in tables if (found := _colours(path, said, fields, sets))), None)
+    grids = (make_grid(table, source, sheet="") for table in tables)
+    return next((_colours(found, said) for found in map(_locate, grids) if found), None)
 
 
-def _cxf_table(path: Path, text: str) -> tuple[list[str], list[list[str]]]:
+def _cxf_table(source: Source, text: str) -> list[list[str]]:
     from defusedxml import ElementTree
 
     try:
         root = ElementTree.fromstring(text.lstrip())
     except (ElementTree.ParseError, ValueError) as error:
-        raise InputError(f"{path} is not valid CxF: {error}. Export it again.") from error
+        raise InputError(f"{source} is not valid CxF: {error}. Export it again.") from error
     sets = [
         [patch.get("Name", ""), *(lab.findtext(f"{{*}}{axis}", "") for axis in "LAB")]
         for patch in root.iterfind(".//{*}Object")
         if (lab := patch.find(".//{*}ColorCIELab")) is not None
     ]
-    return ["NAME", "L", "A", "B"], sets
+    return [["NAME", "L", "A", "B"], *sets]
 
 
-def _delimited_table(text: str) -> tuple[str, list[tuple[list[str], list[list[str]]]]]:
-    """The text down to a heading with L, a and b or X, Y and Z, and the table that it heads."""
-    lines = text.splitlines()
-    for number, line in enumerate(lines[:30]):
-        for separator in "\t;, ":
-            fields = [field.strip() for field in line.replace('"', "").split(None if separator == " " else separator)]
-            keys = [_key(field) for field in fields]
-            # Colour-matching functions are headed X, Y and Z too.
-            if _axes(keys, _LAB_FIELDS + _XYZ_FIELDS) and not any(re.match("WAVE|NM|LAMBDA", key) for key in keys):
-                body = [each.strip(" ") for each in lines[number + 1 :] if each.strip(" \t;,") and each[0] != "#"]
-                try:
-                    rows = list(csv.reader(body, delimiter=separator, skipinitialspace=True))
-                except csv.Error:
-                    return "", []
-                return "\n".join(lines[: number + 1]), [(fields, rows)]
-    return "", []
+def _key(heading: str) -> str:
+    """`L*`, `LAB_L`, `CIE L* (D65/10)` and `L_D50` are all L."""
+    words = re.sub(r"[(\[].*|D[5-7][05](\W*(2|10))?", "", heading.upper())
+    return re.sub(r"^(CIE)?(LAB|XYZ)?(?=.$)|(?<=^.)STAR$", "", re.sub(r"[^A-Z0-9]", "", words))
 
 
-def _key(field: str) -> str:
-    return re.sub(r"[^A-Z0-9]|D[56][05]", "", field.upper())
+def _locate(grid: Grid) -> Records[str] | None:
+    """The table with CIELAB or, failing that, XYZ: two decimals of XYZ say little of a dark patch."""
+    for top, row in enumerate(grid.text[:SEARCHED_ROWS]):
+        keys = [_key(cell) for cell in row]
+        if not (set("LAB") <= set(keys) or set("XYZ") <= set(keys)):
+            continue
+        # Colour-matching functions are headed X, Y and Z too.
+        if any(is_wavelength(cell) or labelled_wavelength(cell) for cell in row):
+            return None
+        columns = _axes(grid, top, keys, "LAB") or _axes(grid, top, keys, "XYZ")
+        others = [at for at in range(len(row)) if at not in columns.values() and (row[at] or at == 0)]
+        names = sorted((at for at in others if keys[at] in _NAME_FIELDS), key=lambda at: _NAME_FIELDS.index(keys[at]))
+        lights = [at for at in others if _LIGHT_HEADING.match(row[at])]
+        names += [at for at in others if at < min(columns.values(), default=0) and at not in (*names, *lights)][:1]
+        if columns and (rows := rows_under(grid, top, list(columns.values()), names[0] if names else None)):
+            columns |= {f"name {at}": at for at in names} | {f"light {at}": at for at in lights}
+            return Records(grid, rows, columns, {key: row[at] for key, at in columns.items()}, next(iter(names), None))
+    return None
 
 
-def _axes(keys: Sequence[str], choices: Sequence[tuple[str, ...]]) -> list[int]:
-    return next(([keys.index(key) for key in names] for names in choices if set(names) <= set(keys)), [])
-
-
-def _colours(path: Path, said: str, fields: Sequence[str], sets: Sequence[Sequence[str]]) -> Colours | None:
-    keys = [_key(field) for field in fields]
-    lab = _axes(keys, _LAB_FIELDS)  # Preferred, as two decimals of XYZ say little of a dark patch.
-    if not (columns := lab or _axes(keys, _XYZ_FIELDS)) or not sets:
-        return None
-    for number, row in enumerate(sets, 1):
-        if len(row) <= max(columns):
-            raise InputError(f"{path}: patch {number} has {len(row)} of the {len(fields)} fields. Export it again.")
-    values = np.array([to_numbers([row[i] for i in columns], f"{path}, patch {row[0] or '?'}") for row in sets])
-    light = _light(path, said)
-    white = np.array(WHITES[light])
-    xyz = lab_to_share(values) * white if lab else values / (100 if values[:, 1].max() > 2 else 1)
-    if not (xyz[:, 1].min() > -0.001 and 0.01 < xyz[:, 1].max() < 1.5):
+def _axes(grid: Grid, top: int, keys: list[str], axes: str) -> dict[str, int]:
+    """Their columns. Where a letter recurs, as B does beside RGB, the three must stand together."""
+    row = grid.text[top]
+    keys = ["" if keys[max(at - 1, 0) : at + 1] == ["G", "B"] else key for at, key in enumerate(keys)]
+    if all(keys.count(axis) == 1 for axis in axes) or not set(axes) <= set(keys):
+        return {axis: keys.index(axis) for axis in axes if set(axes) <= set(keys)}
+    starts = [at for at in range(len(keys)) if keys[at : at + 3] == list(axes) and not row[at].islower()]
+    starts = [at for at in starts if "D50" in row[at].upper()] or starts
+    if len(starts) != 1:
         raise InputError(
-            f"{path}: these are no surface colours, as Y runs from {100 * xyz[:, 1].min():.3g} to "
+            f"{grid.place(top, keys.index(axes[0]))}: several columns could be {', '.join(axes)}. Keep only the three "
+            "that hold the chart's reference values."
+        )
+    return {axis: starts[0] + offset for offset, axis in enumerate(axes)}
+
+
+def _colours(table: Records[str], said: str) -> Colours:
+    grid, axes = table.grid, "LAB" if "L" in table.columns else "XYZ"
+    values = np.column_stack([table.numbers(axis) for axis in axes])
+    outside = np.delete(grid.text, table.rows, axis=0)
+    is_heading = [row[table.columns[axes[0]]] == table.headings[axes[0]] for row in outside]
+    said = "\n".join([said, *(" ".join(row) for row, skip in zip(outside, is_heading, strict=True) if not skip)])
+    light = _light(table, axes, said)
+    white = np.array(WHITES[light])
+    xyz = lab_to_share(values) * white if axes == "LAB" else values / (100 if values[:, 1].max() > 2 else 1)
+    if not (xyz[:, 1].min() > -0.001 and 0.01 < xyz[:, 1].max() < 1.5) or np.allclose(values.sum(axis=1), 1, atol=0.01):
+        raise InputError(
+            f"{table.path}: these are no surface colours, as Y runs from {100 * xyz[:, 1].min():.3g} to "
             f"{100 * xyz[:, 1].max():.3g}% of white. Give XYZ with 100 for white, or CIELAB."
         )
     if light != "D50":
         from colour.adaptation import matrix_chromatic_adaptation_VonKries
 
         xyz = xyz @ matrix_chromatic_adaptation_VonKries(white, WHITES["D50"], transform="Bradford").T
-    candidates = [keys.index(key) for key in _NAME_FIELDS if key in keys] + [0] * (0 not in columns)
-    named = [tuple(row[i].strip() for row in sets) for i in candidates if all(len(row) > i for row in sets)]
+    named = [tuple(table.texts(key)) for key in table.columns if key.startswith("name")]
     named = [names for names in named if len(set(names)) == len(names) and all(names)]
-    names = max(named, key=lambda names: not names[0].isdigit(), default=tuple(map(str, range(1, len(sets) + 1))))
-    return Colours(names, xyz, light, str(path), said)
+    names = max(named, key=lambda names: not names[0].isdigit(), default=tuple(map(str, range(1, len(xyz) + 1))))
+    return Colours(names, xyz, light, table.path, said)
 
 
-def _light(path: Path, said: str) -> str:
-    """D50, as ISO 12641 and ICC profiles have it, unless the file names another light."""
-    if re.search(r"(?i)OBSERVER\w*\W+10\b|\b10 ?(°|deg)|D[56][05]/10", said):
-        raise InputError(f"{path}: its colours are for the 10° observer. Give those for the 2° observer, or spectra.")
-    stated = re.search(r"(?i)\bILLUMINA(?:NT|TION_NAME)\W+(D\d\d|FL?\d+|[ACE])\b", said)
-    mentioned = set(re.findall(r"(?<![A-Z0-9])D[56][05](?!\d)", said.upper()))
-    light = stated[1].upper() if stated else "D65" if mentioned == {"D65"} else "D50"
+def _light(table: Records[str], axes: str, said: str) -> str:
+    """What a column, the headings or the text around the table name. Else D50, as ISO 12641 and ICC profiles have."""
+    own = [table.headings[axis] for axis in axes]
+    cells = {text for key in table.columns if key.startswith("light") for text in table.texts(key) if text}
+    everything = " ".join([said, *own, *(f"observer {cell}" for cell in cells)])
+    if re.search(r"(?i)OBS\w*\W+(CIE\W*)?(10|1964)(?![\d.])|\b10 ?(°|deg)|\b([ACD]|D\d\d|FL?\d+) ?/ ?10\b", everything):
+        raise InputError(
+            f"{table.path}: its colours are for the 10° observer. Give those for the 2° observer, or spectra."
+        )
+    if re.search(r"(?i)hunter ?l\W*a\W*b\b(?! ?[a-z])", everything):
+        raise InputError(f"{table.path}: its colours are Hunter's L, a and b. Give CIELAB, XYZ or spectra.")
+    in_cells = {re.sub(r"(?i)^(CIE|ill\w*\.?)\W*|\W+(2|1931)\b.*|^(2|1931)\b.*", "", cell) for cell in cells} - {""}
+    stated = (
+        in_cells
+        or set(re.findall(rf"(?:[(\[] ?|(?=D\d\d))({_LIGHT})\b", " ".join(own)))
+        or set(re.findall(rf"(?i:\bILLUMINA(?:NT|TION_NAME)|\bILL\b)\W+(?:CIE )?({_LIGHT})\b", said)[:1])
+        or set(re.findall(rf"(?i:\b(?:LIGHT(?:[ _]?SOURCE)?|WHITE(?:[ _]?POINT)?|UNDER))\W+({_LIGHT})\b", said)[:1])
+        or set(re.findall(r"(?i)\b(?:ILLUMINANT|LIGHT SOURCE) *[:=] *([a-z][\w-]+)", said)[:1])
+        or set(re.findall(r"(?<![A-Z0-9])(D5[05]|D[67]5|[AC](?=/2))(?!\d)", said.upper()))
+    )
+    lights = sorted({light.upper() for light in stated})
+    light = "D50" if not lights or ("D50" in lights and not in_cells) else " and ".join(lights)
     if light not in WHITES:
-        raise InputError(f"{path}: its colours are for illuminant {light}. Give those for D50 or D65, or spectra.")
+        raise InputError(
+            f"{table.path}: its colours are for illuminant {light}. Give those for D50 or D65, or spectra."
+        )
     return light
 
 
 def plain_name(name: str) -> str:
-    """A patch's name as all makers would agree on it: A01, a1 and 1A are A1, and an IT8's Dmin is GS0."""
+    """A patch's name as all makers would agree on it: A01 and 1A are A1, `black 2` is BLACK, and Dmin is GS0."""
+    name = re.sub(r"(?i)^(white|black)\s[\d.]+", r"\1", re.sub(r"(?<=\w)\s*\(.*\)$", "", name))
     name = re.sub(r"[\s_-]", "", name.upper())
     name = re.sub(r"^(\d+)([A-Z])$", r"\2\1", {"DMIN": "GS0", "DMAX": "GS23"}.get(name, name))
     return re.sub(r"(?<=[A-Z])0+(?=\d)", "", name)

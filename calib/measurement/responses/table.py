@@ -12,11 +12,13 @@ from calib.errors import InputError
 from calib.files.display import Shown
 from calib.files.formats.headings import SIMULATED_MARK
 from calib.files.formats.source import Source, parse_source
-from calib.measurement.responses.layout import Layout, find_table
+from calib.files.formats.table.records import Records, find_records
+from calib.measurement.responses.layout import locate_responses
 from designs.spectra import Array
 
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
-_COMPANION = re.compile(r"(.+?)[\s_-]+(dark|std|sd|stdev)|(dark|std)[\s_-]+(.+)", re.I)
+_ROLE = r"(dark|mean|avg|average|std[\s._]?dev\.?|stdev|std|sd|sigma)"
+_COMPANION = re.compile(rf"(.+?)[\s_-]+{_ROLE}|{_ROLE}[\s_-]+(.+)", re.I)
 _EXPOSURE = re.compile(r"exposure(?:[\s_]time)?(?:[\s_]+(\w+))?", re.I)
 _SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6}
 _DIODE = "diode"
@@ -86,21 +88,23 @@ def load_responses(source: Responses | Path | str) -> Responses:
     if isinstance(source, Responses):
         return source
     parsed = parse_source(str(source))
-    table = find_table(parsed)
-    grid = table.grid
-    names = tuple(" ".join(grid.text[row, table.name_column].split()) for row in table.rows)
-    places = tuple(
-        grid.place(row, 0).rpartition(", column")[0] if not grid.turned else f"{parsed}, column {row + 1}"
-        for row in table.rows
-    )
+    if (table := find_records(parsed, locate_responses)) is None:
+        raise InputError(
+            f"{parsed}: found no table of responses. Expected a line of headings such as 'patch,R,G,B', then one row "
+            "for each stimulus or patch: its name, and a number for each channel."
+        )
+    names = tuple(" ".join(table.grid.text[row, table.named_by].split()) for row in table.rows)
+    places = tuple(map(table.place, range(len(names))))
     if "" in names:
         raise InputError(f"{places[names.index('')]}: this row has no name. Name its stimulus or patch.")
     roles, seconds = _roles(table, parsed)
     channels = _channels(roles, parsed)
 
     def column(name: str, role: str) -> Array | None:
-        index = roles.get((name.casefold(), role))
-        return None if index is None else _numbers(table, index[0], gaps=role == "value" or role == "std")
+        if (found := roles.get((name.casefold(), role))) is None:
+            return None
+        values = table.numbers(found[0], blank=role in ("value", "std"))
+        return np.where(table.grid.percent[table.rows, found[0]], values / 100, values)
 
     def above_dark(name: str) -> Array | None:
         value, dark = column(name, "value"), column(name, "dark")
@@ -123,28 +127,29 @@ def load_responses(source: Responses | Path | str) -> Responses:
     if all_or_none("std"):
         std = np.array([column(name, "std") for name in channels], dtype=float).T * per_second
         _require(~(std < 0).any(axis=1), names, places, "a deviation cannot be negative")
-    simulated = any(heading.endswith(SIMULATED_MARK) for heading in table.headings)
+    simulated = any(heading.endswith(SIMULATED_MARK) for heading in table.headings.values())
     diode = above_dark(_DIODE)
     return Responses(
         names, channels, values, std, exposure_s, diode, all_or_none("dark"), parsed.path, places, simulated
     )
 
 
-def _roles(table: Layout, source: Source) -> tuple[dict[tuple[str, str], tuple[int, str]], float]:
+def _roles(table: Records[int], source: Source) -> tuple[dict[tuple[str, str], tuple[int, str]], float]:
     """Each column and its channel's name, by that name in lower case and its role; and the exposure's unit in s."""
     roles: dict[tuple[str, str], tuple[int, str]] = {}
     seconds = 1.0
-    for column, heading in zip(table.columns, table.headings, strict=True):
+    for column, heading in table.headings.items():
         heading = heading.removesuffix(SIMULATED_MARK)
         unit = _UNIT.search(heading)
-        name, role = _UNIT.sub("", heading) or heading, "value"
+        is_role = unit and re.fullmatch(_ROLE, unit[1], re.I)  # As in `R (std)`.
+        name, role = _UNIT.sub(r" \1" if is_role else "", heading) or heading, "value"
         if exposure := _EXPOSURE.fullmatch(name):
             stated = (exposure[1] or (unit[1] if unit else "s")).lower()
             if stated not in _SECONDS:
                 raise InputError(f"{source}: the unit of {heading!r} is unknown. Give exposure_s, in seconds.")
             name, role, seconds = "", "exposure", _SECONDS[stated]
         elif match := _COMPANION.fullmatch(name):
-            name, role = match[1] or match[4], "dark" if (match[2] or match[3]).lower() == "dark" else "std"
+            name, role = match[1] or match[4], {"d": "dark", "s": "std"}.get((match[2] or match[3])[0].lower(), "value")
         elif np.isnan(table.grid.numbers[table.rows, column]).all() and len(name) > 1:
             source.warn(f"the column {heading!r} holds no numbers, and is left out.")
             continue
@@ -170,22 +175,6 @@ def _channels(roles: dict[tuple[str, str], tuple[int, str]], source: Source) -> 
     if common := [key for key in ("dark", "black", "std") if key in (picks or found)]:
         raise InputError(f"{source}: the column {found[common[0]]!r} names no channel. Write R_dark or R_std for R.")
     return tuple(found[key] for key in dict.fromkeys(picks or found))
-
-
-def _numbers(table: Layout, column: int, *, gaps: bool) -> Array:
-    grid = table.grid
-    values = grid.numbers[table.rows, column]
-    wrong = np.isnan(values) & ~(
-        np.array([text.lower() in ("", "nan") for text in grid.text[table.rows, column]]) & gaps
-    )
-    if wrong.any():
-        row = table.rows[int(wrong.argmax())]
-        raise InputError(
-            f"{grid.place(row, column)}: expected a number for {table.headings[table.columns.index(column)]} in row "
-            f"{grid.text[row, table.name_column]!r}, found {grid.text[row, column][:40]!r}. "
-            f"Correct it{', or empty the cell' * gaps}."
-        )
-    return np.asarray(np.where(grid.percent[table.rows, column], values / 100, values))
 
 
 def _require(

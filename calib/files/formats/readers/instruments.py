@@ -15,6 +15,9 @@ from calib.files.formats.table.read import read_table
 from calib.files.formats.units import level
 
 OCEAN_START = re.compile(r'^[ \t"]*>{5}[^<>\n]{4,80}<{5}.*$', re.M)  # "Begin Spectral Data", in any language.
+STATED_RANGE = re.compile(
+    r"\((\d{3,4}) ?(?:nm)? ?(?:-|\.\.|to) ?(\d{3,4}) ?nm\):? ?([;,\t])((?: *[-+\d.,eE]+ *\3){9}.*)"
+)
 _MOST_PERCENT = 200
 _JAZ_SIGNALS = {"D": "dark", "R": "reference", "S": "sample"}
 
@@ -92,6 +95,19 @@ def read_macam(text: str, source: Source) -> list[Curve]:
     return [Curve("", *ascending(numbers[::2], numbers[1::2], source), "power", "relative")]
 
 
+def read_log(text: str, source: Source) -> list[Curve]:
+    """A reading to a line, in which a cell such as `Spectral Values (380 nm - 780 nm)` stands before the values."""
+    curves = []
+    for number, line in enumerate(text.split("\n"), 1):
+        if match := STATED_RANGE.search(line):
+            where, first, last = f"{source}, line {number}", int(match[1]), int(match[2])
+            values = to_numbers(match[4].rstrip(f"{match[3]} ").split(match[3]), where)
+            if last <= first or (2 * (last - first)) % (values.size - 1):
+                raise InputError(f"{where}: {values.size} values are no even steps over {first}-{last} nm. Is it cut?")
+            curves.append(Curve("", np.linspace(first, last, values.size), values))
+    return curves
+
+
 def read_light_meter(text: str, source: Source) -> list[Curve]:
     """Sekonic and UPRtek. Sekonic repeats its spectrum at 5 nm and at 1 nm; the finer is kept."""
     curves = read_table(text, source)
@@ -114,7 +130,7 @@ def read_light_meter(text: str, source: Source) -> list[Curve]:
 def read_perkinelmer(text: str, source: Source) -> list[Curve]:
     """PerkinElmer ASCII: the two lines after `#GR` are the units, and the sixth after those is the count."""
     graph, data = (re.search(rf"^\s*#{mark}\b.*\n", text, re.I | re.M) for mark in ("GR", "DATA"))
-    fields = text[graph.end() : data.start()].split() if graph and data else []
+    fields = [line.strip() for line in text[graph.end() : data.start()].strip().split("\n")] if graph and data else []
     if data is None or len(fields) < 2:
         raise InputError(f"{source}: this PerkinElmer file lacks its #GR or #DATA section. Export it again.")
     options = {"wavelength": axis_unit(fields[0]) or "nm", **source.options}

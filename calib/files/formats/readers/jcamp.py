@@ -69,7 +69,7 @@ def _curve(block: dict[str, str], source: Source) -> Curve:
     if re.fullmatch(r"(dark|reference) spectrum", name, re.I):
         return Curve(name, wavelength_nm, values, unit="relative", auxiliary=True)
     written = block.get("YUNITS", "")
-    heading = parse_heading(written)
+    heading = parse_heading({"A": "Abs", "T": "transmittance", "R": "reflectance"}.get(written.upper(), written))
     quantity = quantity_in(written) if heading.quantity == "unknown" else heading.quantity
     unit: Unit | None = heading.unit or (None if quantity in ("transmittance", "reflectance") else "relative")
     if unit is None and np.nan_to_num(values).max() <= 1.2:

@@ -30,6 +30,10 @@ from calib.files.limits import (
 OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 
 
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((b"PK\x03\x04", OLD_OFFICE))
+
+
 def read_workbook(content: bytes, source: Source) -> list[Curve]:
     """The curves of every visible sheet, or of the sheet asked for."""
     found = {}

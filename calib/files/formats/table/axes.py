@@ -10,7 +10,14 @@ from numpy.typing import NDArray
 
 from calib.errors import InputError
 from calib.files.formats.curves import to_nanometres
-from calib.files.formats.headings import axis_unit, is_counter_label, is_name_label, is_wavelength, plain_words
+from calib.files.formats.headings import (
+    axis_unit,
+    is_counter_label,
+    is_figure_label,
+    is_name_label,
+    is_wavelength,
+    plain_words,
+)
 from calib.files.formats.table.cells import Grid
 from calib.files.limits import MAX_TABLES, require_within
 from designs.spectra import Array
@@ -82,6 +89,8 @@ def axes_in(grid: Grid, column: int, *, leftmost: bool = False) -> list[Axis]:
             lines = (" ".join(grid.text[row, :3]) for row in above[:HEADING_ROWS])
             label = next((line for line in lines if _X_UNIT.match(line) and axis_unit(line) == "cm-1"), label)
         axis = Axis(column, rows, above, label, grid.axis[rows, column])
+        if _is_figure_of_a_log(grid, axis):
+            continue
         other = not label and bool(labels) and (is_counter_label(labels[0]) or is_name_label(labels[0]))
         # The corner of a table with a spectrum per row heads the names as much as the wavelengths.
         if (not other or (grid.turned and axis.in_nanometres)) and _plausible(grid, axis, leftmost):
@@ -89,6 +98,13 @@ def axes_in(grid: Grid, column: int, *, leftmost: bool = False) -> list[Axis]:
             top = rows[-1] + 1
     longest = max((axis.rows.size for axis in axes), default=0)
     return [axis for axis in axes if axis.label or axis.rows.size >= min(longest, 5)]
+
+
+def _is_figure_of_a_log(grid: Grid, axis: Axis) -> bool:
+    """Whether a column holds one figure of each reading, such as its dominant wavelength, and is not swept."""
+    is_heading = bool(axis.above) and np.isnan(grid.numbers[axis.above[0]]).all()
+    is_swept = axis.ordered == 1 and np.ptp(axis.numbers) > 100 and axis.column == 0
+    return is_heading and not is_swept and is_figure_label(grid.text[axis.above[0], axis.column])
 
 
 def _names_axis(text: str) -> bool:
@@ -127,6 +143,9 @@ def _counts_from_one(numbers: Array) -> bool:
 def _runs(grid: Grid, column: int) -> Iterator[Rows]:
     """Stretches of numbers in a column, joined across empty rows, comments and repeated headings."""
     numeric = np.isfinite(grid.axis[:, column])
+    labelled = numeric & np.isnan(grid.numbers[:, column])
+    if labelled.sum() > max(numeric.sum() / 2, 4):  # Among labels such as `400 nm`, a small number counts a setting.
+        numeric &= labelled | (grid.axis[:, column] >= 100)
     present = np.flatnonzero(numeric | ~grid.blank[:, column])
     if np.count_nonzero(np.diff(numeric[present])) > 4 * MAX_TABLES:  # Numbers among words, as in a log.
         return

@@ -20,7 +20,8 @@ _DIGITS = r"(?:\d{1,3}(?:[ \xa0\u202f'’]\d{3})+(?:[.,]\d*)?|\d[\d.,]*|[.,]\d+)
 NUMBER = re.compile(rf"([-+−–]?{_DIGITS}(?:[eE][-+−]?\d+)?)\s?(%?)")
 _LABEL = re.compile(
     r"(?:(?:spectral|spec|wavelength|wl|nm|data|λ)[\s_]*){1,3}(\d[\d.,]*)\s*[(\[]?(?:nm)?[)\]]?"
-    r"|(?:[rtx]_?)?(\d[\d.,]*)[\s_]*[(\[]?nm[)\]]?(?: ?[(\[][^/]{1,8}/.*[)\]])?|[rtx]_?(\d{3,4}(?:\.\d+)?)",
+    r"|(?:[rtx]_?)?(\d[\d.,]*)[\s_]*[(\[]?nm[)\]]?(?: ?[(\[][^/]{1,8}/.*[)\]])?"
+    r"|(?:[rtx]_?|(?=\d+ ?[(\[][muµμ]?W/))(\d{3,4}(?:\.\d+)?)(?: ?[(\[].W?/.*[)\]])?",
     re.I,
 )
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
@@ -88,6 +89,7 @@ class Grid:
         axis: The numbers, and the wavelengths of labels such as `380 nm`.
         blank: Empty cells, and those that say that they have no value.
         percent: Numbers written with a percent sign.
+        sheet: Its title in a workbook; empty for the sets of data in a format such as CGATS.
         lengths: How many cells each line of a text file has.
         turned: Rows and columns are exchanged, so that spectra in rows read as columns.
     """
@@ -108,6 +110,8 @@ class Grid:
 
     def place(self, row: int, column: int) -> str:
         line, cell = (column, row) if self.turned else (row, column)
+        if self.sheet == "":
+            return f"{self.source}, set {line}, field {cell + 1}"
         within = f"sheet {self.sheet!r}, row" if self.sheet is not None else "line"
         return f"{self.source}, {within} {line + 1}, column {cell + 1}"
 

@@ -5,10 +5,12 @@ import io
 import re
 from collections import Counter
 
+import numpy as np
+
 from calib.errors import InputError
 from calib.files.formats.headings import axis_unit, is_wavelength
 from calib.files.formats.source import Source
-from calib.files.formats.table.cells import NUMBER, labelled_wavelength
+from calib.files.formats.table.cells import NUMBER, labelled_wavelength, to_number
 from calib.files.limits import MAX_CELLS, MAX_LINES, require_within
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -28,6 +30,22 @@ def split_text(text: str, source: Source) -> list[list[str]]:
     source.note(f"Cells are separated by {_SEPARATORS[separator]}.")
     rows = _split_at_spaces(lines, source) if separator == " " else _split_at(text, lines, separator)
     return rows if declared else _mended(rows, lines, source)
+
+
+def paired_lines(text: str) -> str:
+    """Where wavelengths and values take turns, one to a line, the same with each pair on its wavelength's line."""
+    lines = [line.strip() for line in text.split("\n", MAX_LINES)]
+    if sum(bool(NUMBER.fullmatch(line)) for line in lines[:_SAMPLED_LINES]) < 0.7 * min(len(lines), _SAMPLED_LINES):
+        return text
+    places = [place for place, line in enumerate(lines) if NUMBER.fullmatch(line)]
+    wavelengths, values = (np.array([to_number(lines[place]) for place in places[start::2]]) for start in (0, 1))
+    if not (values.size == wavelengths.size > 4 and (np.diff(wavelengths) > 0).all()):
+        return text
+    if (np.diff(np.column_stack([wavelengths, values]).ravel()) > 0).all():  # A list of wavelengths alone.
+        return text
+    for first, second in zip(places[::2], places[1::2], strict=True):
+        lines[first], lines[second] = f"{lines[first]}\t{lines[second]}", ""
+    return "\n".join(lines)
 
 
 def _split_at(text: str, lines: list[str], separator: str) -> list[list[str]]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from calib.files.formats.curves import RATIOS, Curve
-from calib.files.formats.headings import is_counter_label, plain_words
+from calib.files.formats.headings import is_counter_label, is_figure_label, plain_words
 from calib.files.formats.table.axes import Axis
 from calib.files.formats.table.cells import Grid
 from calib.files.formats.units import level
@@ -47,6 +47,11 @@ def is_bookkeeping(grid: Grid, axis: Axis, column: int, wavelength_nm: Array) ->
     constant = bool((numbers == numbers[0]).all())
     counting = numbers.size > 4 and bool((np.abs(np.diff(numbers)) == 1).all()) and numbers[0] % 1 == 0
     if any(_OTHER_AXIS.fullmatch(plain_words(text)) for text in labels):
+        return True
+    in_steps = np.count_nonzero(np.diff(numbers)) <= np.count_nonzero(
+        np.diff(wavelength_nm) * np.diff(wavelength_nm[:2]) < 0
+    )
+    if in_steps and is_figure_label(label):  # Constant in each scan.
         return True
     if constant and column < axis.column and (numbers[0] % 1 == 0 or numbers[0] > 1):
         return True
@@ -91,7 +96,9 @@ def with_roles(curves: Sequence[Curve], wanted: str) -> list[Curve]:
         is_own_dark = bool(names[index]) and curve.heading.lower().endswith("_dark") and curve.heading[:-5] in headings
         is_whole = not varying[index] and curve.values[0] % 1 == 0 and any(varying)
         is_number = is_whole and (len(curves) <= 5 if not curve.heading else wanted in RATIOS and curve.values[0] > 100)
-        if is_own_dark or is_number:
+        # The only flat light is illuminant E, at 1 or 100.
+        is_figure = not varying[index] and any(varying) and wanted == "power" and curve.values[0] not in (1, 100)
+        if is_own_dark or is_number or (is_figure and not re.search(r"\be\b|equal|flat", names[index])):
             spare.add(index)
     marked = []
     for index, curve in enumerate(curves):

@@ -154,7 +154,7 @@ def test_an_it8_reference_may_lack_its_makers_own_columns(tmp_path):
         ("CGATS.17", LAB, "it8", "no reference for the IT8.7"),
         ('CGATS.17\nILLUMINANT "A"', LAB, "colorchecker", "illuminant A"),
         ("CGATS.17\nOBSERVER 10", LAB, "colorchecker", "10° observer"),
-        ("CGATS.17", [("A1", "x", 0, 0), *LAB[1:]], "colorchecker", "patch A1: expected a number"),
+        ("CGATS.17", [("A1", "x", 0, 0), *LAB[1:]], "colorchecker", "set 1, field 2: LAB_L needs a number in row 'A1'"),
         ("CGATS.17", [("A1", 255, 0, 0), *LAB[1:]], "colorchecker", "no surface colours"),
     ],
 )

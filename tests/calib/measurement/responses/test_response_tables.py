@@ -95,3 +95,9 @@ def test_channels_follow_the_camera():
     assert table.in_channels(("R", "G", "B")).values.tolist() == [[3, 2, 1]]
     with pytest.raises(InputError, match="but the camera has C, M, Y"):
         table.in_channels(("C", "M", "Y"))
+
+
+@pytest.mark.parametrize("heading", ["Y mean,Y std", "mean_Y,sd_Y", "Y (avg),Y (std dev)"])
+def test_means_and_deviations_under_their_usual_headings(tmp_path, heading):
+    table = read(tmp_path, [f"patch,{heading}", "a,5,1", "b,7,2"])
+    assert (table.channels, table.values.tolist(), table.std.tolist()) == (("Y",), [[5], [7]], [[1], [2]])
