@@ -54,7 +54,7 @@ def load_material(given: str | Path, wavelength_nm: Array, *, substrate: bool = 
         nm, n, k = _from_page(page)
     name = label.strip() if rest and label.strip() else name
     if not nm.size or nm[0] > wavelength_nm[0] + 1e-6 or nm[-1] < wavelength_nm[-1] - 1e-6:
-        covered = f"cover {nm[0]:g}-{nm[-1]:g} nm" if nm.size else "lie outside 300-1100 nm"
+        covered = f"cover {nm[0]:g}-{nm[-1]:g} nm" if nm.size else "cover nothing of 300-1100 nm"
         raise InputError(
             f"The indices of {name} ({source}) {covered}, but the design spans {wavelength_nm[0]:g}-"
             f"{wavelength_nm[-1]:g} nm. Nothing is extrapolated: give other indices, or narrow --grid."

@@ -12,6 +12,9 @@ _WIDTHS = np.linspace(0.2, SAMPLED_WIDTH, 8)
 """In pitches. The first is the core, with which the others are compared."""
 
 _MOST_BLEED = 0.005
+"""Along each axis, so that a patch is off by no more than 1% in all."""
+_BEYOND_DOUBT = 4
+"""Standard errors, as the worst of many patches is taken."""
 _SAMPLES_ACROSS = 40
 _MOST_PATCHES = 60
 
@@ -33,8 +36,8 @@ def measurable_widths(frame: Frame, centres: Array, steps: Array) -> tuple[Array
         if errors[-1] > _MOST_BLEED:
             index = max(int(np.argmax(errors > _MOST_BLEED)) - 1, min(int(np.searchsorted(_WIDTHS, least[axis])), 7))
             widths[axis] = _WIDTHS[index]
-            # If the core's own edge already slopes, its middle is off by about twice as much again.
-            bleed += errors[index] + (2 * errors[2] if errors[2] > _MOST_BLEED else 0)
+            # If the core's own edge already slopes, its middle is off too: by as much again, or twice if it is steep.
+            bleed += errors[index] + errors[2] * (2 if errors[2] > _MOST_BLEED else 1)
     return widths, float(bleed)
 
 
@@ -66,14 +69,21 @@ def _placed(plane: Plane, centre: Array, steps: Array, across: int) -> tuple[Arr
 
 
 def _errors(profiles: Array) -> Array:
-    """For each width, the worst patch's relative error that is clearly owed to what lies around it."""
+    """For each width, the worst patch's relative error that is clearly owed to what lies around it.
+
+    Blur takes the same share of every patch's own light, and brings in some of what lies between the patches. In a
+    dark patch beside light ones the two have opposite signs, so each is fitted on its own.
+    """
     profiles = profiles[~np.isnan(profiles).any(axis=1)]
     if len(profiles) < 6 or profiles[:, 0].max() <= 0:
         return np.zeros(len(_WIDTHS))
     core = profiles[:, :1]
-    relative = (profiles - core) / np.maximum(core, 0.02 * core.max())
-    changes, contrast = relative[:, :-1], relative[:, -1]
-    energy = contrast @ contrast + 1e-12
-    shares = contrast @ changes / energy
-    scatter = np.sqrt(np.square(contrast) @ np.square(changes - np.outer(contrast, shares))) / energy
-    return np.asarray(np.where(shares > 4 * scatter, shares, 0) * np.abs(contrast).max())
+    scale = np.maximum(core, 0.02 * core.max())
+    changes, causes = (profiles[:, :-1] - core) / scale, np.hstack([core, profiles[:, -1:] - core]) / scale
+    weights = np.sqrt(scale)  # A light patch's relative change is the better known.
+    solve = np.linalg.pinv(causes * weights, rcond=1e-3) * weights.T
+    hat = causes @ solve
+    fitted = hat @ changes
+    left_out = (changes - fitted) / np.maximum(1 - np.diag(hat), 1e-3)[:, None]  # Or one odd patch would prove itself.
+    doubts = np.sqrt(np.square(hat) @ np.square(left_out))
+    return np.asarray(np.where(np.abs(fitted) > _BEYOND_DOUBT * doubts, np.abs(fitted), 0).max(axis=0))

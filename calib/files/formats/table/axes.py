@@ -161,6 +161,8 @@ def _runs(grid: Grid, column: int) -> Iterator[Rows]:
         has_values = np.flatnonzero(
             np.isfinite(grid.numbers[rows]).sum(axis=1) > np.isfinite(grid.numbers[rows, column])
         )
+        if has_values.size == 1 and rows.size == len(grid.text) - grid.blank.all(axis=1).sum():
+            has_values = np.flatnonzero((~grid.blank[rows]).sum(axis=1) > 1)  # So that a mistyped value is named.
         if has_values.size >= 2:
             start, stop = has_values[0], has_values[-1]
             while start > 0 and in_step(*grid.axis[rows[start - 1 : start + 2], column]):

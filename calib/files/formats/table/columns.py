@@ -22,7 +22,7 @@ def value_columns(grid: Grid, axis: Axis, span: range) -> list[int]:
     numeric = np.isfinite(grid.numbers[axis.rows, span.start : span.stop])
     wrong = ~numeric & ~grid.blank[axis.rows, span.start : span.stop]
     counts, wrong_counts = numeric.sum(axis=0), wrong.sum(axis=0)
-    columns = []
+    columns, gaps = [], []
     for offset, column in enumerate(span):
         label = grid.text[axis.above[0], column] if axis.above else ""
         if column == axis.column:
@@ -42,7 +42,7 @@ def value_columns(grid: Grid, axis: Axis, span: range) -> list[int]:
             axis.in_nanometres & ((axis.numbers < VISIBLE_NM[0]) | (axis.numbers > VISIBLE_NM[1]))
         )
         if wrong_counts[offset] and not harmful.any():
-            grid.source.warn("some cells beyond 380-780 nm hold no number, and are read as gaps.")
+            gaps.append(grid.place(axis.rows[np.argmax(wrong[:, offset])], column))
         elif wrong_counts[offset]:
             row = axis.rows[np.argmax(harmful)]
             raise InputError(
@@ -50,6 +50,8 @@ def value_columns(grid: Grid, axis: Axis, span: range) -> list[int]:
                 "empty the cell to mark a gap."
             )
         columns.append(column)
+    if gaps:
+        grid.source.warn(f"some cells beyond 380-780 nm hold no number, and are read as gaps; see {gaps[0]}.")
     return columns
 
 

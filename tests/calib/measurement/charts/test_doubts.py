@@ -1,3 +1,5 @@
+import warnings
+
 import cv2
 import numpy as np
 import pytest
@@ -35,6 +37,15 @@ def error(reading, colours):
 )
 def test_sampling_stays_within_narrow_or_blurred_patches(colours, fill, blur, surround):
     assert error(read_chart(picture(colours, fill=fill, blur=blur, surround=surround)), colours) < 0.02
+
+
+@pytest.mark.parametrize("blur", [0.115, 0.13, 0.14])
+@pytest.mark.parametrize("fill", [0.78, 0.84, 0.9])
+def test_moderate_blur_is_either_avoided_or_named(colours, fill, blur):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        reading = read_chart(picture(colours, fill=fill, blur=blur), corners=CORNERS)
+    assert error(reading, colours) < 0.012 or any("blurred" in str(each.message) for each in caught)
+    assert error(reading, colours) < 0.03
 
 
 def test_blur_that_reaches_the_middle_gets_a_warning(colours):
