@@ -7,12 +7,13 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from calib.files.atomic import atomic_path, write_atomic
+from calib.files.atomic import write_atomic
 from calib.files.formats.conventions import convention_in
 from calib.files.formats.curves import UNSTATED
 from calib.files.formats.headings import SIMULATED_MARK, is_wavelength, parse_heading
 from calib.files.formats.table.roles import could_be_no_spectrum
 from calib.files.formats.table.titles import could_be_absorbance
+from calib.files.workbooks import write_workbook
 from designs.spectra import Spectra
 
 
@@ -25,7 +26,8 @@ def write_spectra(spectra: Spectra, path: Path | str, *, overwrite: bool = False
     headings = ["wavelength", *(_heading(name, spectra, workbook) for name in spectra.names)]
     rows = [[nm, *row] for nm, row in zip(spectra.wavelength_nm.tolist(), spectra.values.tolist(), strict=True)]
     if workbook:
-        _write_workbook(headings, rows, path, overwrite)
+        cells = [[None if math.isnan(value) else value for value in row] for row in rows]
+        write_workbook({"spectra": [headings, *cells]}, path, overwrite=overwrite)
         return
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
@@ -48,19 +50,3 @@ def _heading(name: str, spectra: Spectra, workbook: bool) -> str:
     if misread or formula or loose_end or name != name.lstrip() or is_wavelength(name):
         name = f"'{name}'" if loose_end or name.endswith("'") else f"'{name}"
     return name + SIMULATED_MARK * spectra.simulated
-
-
-def _write_workbook(headings: list[str], rows: list[list[float]], path: Path | str, overwrite: bool) -> None:
-    import openpyxl
-
-    book = openpyxl.Workbook()
-    sheet = book.active
-    sheet.title = "spectra"
-    sheet.append(headings)
-    for cell in sheet[1]:
-        cell.data_type = "s"  # Never a formula, whatever it starts with.
-    for row in rows:
-        sheet.append([None if math.isnan(value) else value for value in row])
-    sheet.freeze_panes = "B2"
-    with atomic_path(path, overwrite=overwrite) as scratch:
-        book.save(scratch)

@@ -24,7 +24,8 @@ from designs.spectra import Array, Spectra
 WHITES = {"D50": (0.96422, 1.0, 0.82521), "D65": (0.95047, 1.0, 1.08883), "C": (0.98074, 1.0, 1.18232)}
 _ARRAYS = (".mat", ".npy", ".npz", ".json", ".h5", ".hdf5")
 _NAME_FIELDS = ("SAMPLELOC", "SAMPLENAME", "SAMPLEID", "PATCH", "PATCHNAME", "COLORNAME", "COLOURNAME", "NAME", "ID")
-_HEADED = re.compile(r"(?im)(?<![a-z])(?:cie)?[lx](?:star)?(?![a-z]).{0,200}(?<![a-z])(?:cie)?[bz](?:star)?(?![a-z])")
+_AXIS = r"(?=.*(?<![a-z])(?:cie|lab|xyz)?[{}](?:star)?(?![a-z]))"
+_HEADED = re.compile("^" + _AXIS.format("lx") + _AXIS.format("bz"), re.I | re.M)
 _LIGHT_HEADING = re.compile(r"(?i)ill(?!uminance)|light(?!ness)|obs|white ?p")
 _LIGHT = r"(?i:D\d\d|FL?\d+|TL8\d|CWF|U3\d|LED[\w-]*)|[ACE]"
 _GRID_NAME = re.compile(r"([A-Z])(\d+)")
@@ -76,7 +77,7 @@ def _read_colours(source: Source) -> Colours | None:
     else:
         # Few files of spectra have such headings, and the others need not be cut into cells twice.
         found = find_records(source, _locate) if not text or _HEADED.search(text) else None
-        return found and _colours(found, "")
+        return _colours(found, "") if found else None
     if any(field == "SPECTRAL_NM" or labelled_wavelength(field) for table in tables for field in table[0]):
         return None
     grids = (make_grid(table, source, sheet="") for table in tables)

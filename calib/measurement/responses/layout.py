@@ -39,7 +39,7 @@ def locate_responses(grid: Grid) -> Records[int] | None:
         headings = dict(zip(columns, "RGB", strict=True))
         return Records(grid, np.flatnonzero(data).tolist(), {c: c for c in columns}, headings, first)
     named = [column for column in range(first + 1, filled.shape[1]) if filled[heading, column]]
-    if re.fullmatch(r"[rgb]|red|green|blue", grid.text[heading, first], re.I):
+    if _COLOURS.fullmatch(grid.text[heading, first].replace("_", " ")):
         worded = [column for column in named if np.isnan(grid.numbers[data, column]).all()]
         if not worded:
             raise InputError(f"{grid.place(heading, first)}: the first column must name each row's stimulus or patch.")

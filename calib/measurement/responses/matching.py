@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Callable, Hashable, Sequence
+from unicodedata import normalize
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from designs.spectra import Array
 
 def _loosely(name: str) -> Hashable:
     """`Dark_Skin` is `dark skin`, `A01` is `A1`, and `400.0` is `400 nm`."""
-    words = re.findall(r"\d+(?:[.,]\d+)?|[^\W\d_]+", re.sub(r"(?<=[\d\s])nm$", "", name.casefold()))
+    words = re.findall(r"\d+(?:[.,]\d+)?|[^\W\d_]+", re.sub(r"(?<=[\d\s])nm$", "", normalize("NFKC", name).casefold()))
     return "".join(f"<{float(word.replace(',', '.'))}>" if word[0].isdecimal() else word for word in words) or name
 
 

@@ -93,7 +93,7 @@ def load_responses(source: Responses | Path | str) -> Responses:
             f"{parsed}: found no table of responses. Expected a line of headings such as 'patch,R,G,B', then one row "
             "for each stimulus or patch: its name, and a number for each channel."
         )
-    names = tuple(" ".join(table.grid.text[row, table.named_by].split()) for row in table.rows)
+    names = tuple(" ".join(str(table.grid.text[row, table.named_by]).split()) for row in table.rows)
     places = tuple(map(table.place, range(len(names))))
     if "" in names:
         raise InputError(f"{places[names.index('')]}: this row has no name. Name its stimulus or patch.")

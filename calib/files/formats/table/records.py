@@ -78,8 +78,8 @@ def find_records(source: Source, locate: Callable[[Grid], Records[Key] | None]) 
 
 
 def rows_under(grid: Grid, heading: int, columns: Sequence[int], named_by: int | None) -> list[int]:
-    """The rows that have something in these columns, less comments, a line of units and a footer."""
-    filled, has_number = grid.text[:, columns] != "", np.isfinite(grid.axis[:, columns]).any(axis=1)
+    """The rows that have something in these columns, less comments, a line of units, a total and a footer."""
+    filled, has_number = grid.text[:, columns] != "", np.isfinite(grid.axis[:, columns]).sum(axis=1) > 0
     below = range(heading + 1, len(filled))
     rows = [row for row in below if filled[row].any() and not grid.text[row, 0].startswith(COMMENT)]
     while rows and not has_number[rows[0]] and (named_by is None or not grid.text[rows[0], named_by]):
@@ -88,6 +88,7 @@ def rows_under(grid: Grid, heading: int, columns: Sequence[int], named_by: int |
     is_prose = (~grid.blank[:, columns]).any(axis=1) & ~filled.all(axis=1)
     while rows and not has_number[rows[-1]] and (is_prose[rows[-1]] or not any(grid.text[rows[-1] - 1])):
         del rows[-1]
+    rows = [row for row in rows if not re.fullmatch(r"(?i)(total|sum)( thickness.*|\W*)", grid.text[row, 0])]
     edge = max(np.flatnonzero(grid.text[heading] != ""), default=0)
     for row in rows if grid.sheet is None else ():
         if (spare := np.flatnonzero(np.isfinite(grid.numbers[row, edge + 1 :]))).size:
@@ -111,9 +112,9 @@ def read_columns(path: Path, patterns: Mapping[str, str], needed: Sequence[str],
                 both = " and ".join(repr(cell) for cell, role in zip(row, roles, strict=True) if role == twice[0])
                 raise InputError(f"{path}: {both} could each be the {twice[0]}. Keep one of them.")
             columns = {role: roles.index(role) for role in roles if role}
-            has_number = np.isfinite(grid.axis[:, list(columns.values())]).any(axis=1)
+            has_number = np.isfinite(grid.axis[:, list(columns.values())]).sum(axis=1) > 0
             rows = rows_under(grid, top, list(columns.values()), None)
-            if not (rows := [at for at in rows if has_number[at] and not re.match("(?i)total|sum", grid.text[at, 0])]):
+            if not (rows := [at for at in rows if has_number[at]]):
                 raise InputError(f"{path} has headings, but no rows under them.")
             return Records(grid, rows, columns, {role: row[column] for role, column in columns.items()})
         return None

@@ -46,6 +46,7 @@ def rewritten(cases, tmp_path, heading, row="{0},{1},{2},{3}", footer=""):
         ("name,L_D65,a_D65,b_D65,L_D50,a_D50,b_D50", "{0},50,0,0,{1},{2},{3}", "D50"),
         ("name;Illuminant;Observer;L;a;b", "{0};C;2°;{1};{2};{3}", "C"),
         ("Illuminant: D65\nname L a b", "{0} {1} {2} {3}", "D65"),
+        ("b,a,L,name", "{3},{2},{1},{0}", "D50"),
         ("L\ta\tb", "{1}\t{2}\t{3}", "D50"),
     ],
 )

@@ -26,6 +26,7 @@ FORMS = {
     "decimal commas": [line.replace(".", ",").replace("9,5", "9.5") for line in lines(";")],
     "quoted": ['"' + line + '"' for line in lines('","')],
     "title and footer": ["My camera", "ISO,100", "# a comment", "", *lines(), "", "Measured by the night shift"],
+    "total": [*lines(), "Total,6,7,8"],
     "units": [lines()[0], ",DN,DN,DN", *lines()[1:]],
     "units in headings": lines(heading=("patch", "R (DN)", "G (DN)", "B (DN)")),
     "commented headings": ["# " + lines()[0], *lines()[1:]],
