@@ -1,18 +1,22 @@
 """One frame for each stimulus, with the radiometer's readings of it."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from calib.errors import MeasurementError
 from calib.files.session.tables import Reading
 from calib.measurement.engine.record import Record, display_name, stored_spectra, times_s
+from calib.measurement.matching import light_scale, number_scale
 from calib.measurement.sensitivity.measured import Measured, listed
 from designs.estimation.observations import Observations
 from designs.estimation.radiometry import correct_bandwidth, is_lit
 from designs.estimation.sensitivity import LEAST_STIMULI
 from designs.estimation.stimuli import at_frame_times, whole_lines
 from designs.spectra import Array
+from drivers.frames.frame import Frame
 
 _CLIPPED = 0.002
 
@@ -85,12 +89,14 @@ def _rates(record: Record, frames: Sequence[Reading], notes: list[str]) -> tuple
         notes.append("The frames state no exposure time; they were taken to share one.")
     elif len(exposures_s) > 1:
         notes.append("The frames have different exposure times, so any error of the shutter is in the curves.")
-    channels = record.frame(frames[0]).channels
-    dark_levels = np.array([_level(record, reading, channels) for reading in darks])
+    first = _frame(record, frames[0])
+    dark_levels = np.array([_level(record, _frame(record, reading), first) for reading in darks])
     rates, variances = [], []
     for reading in frames:
-        mean, variance = _level(record, reading, channels)
-        exposure_s = reading.exposure_s or 1.0
+        frame = _frame(record, reading)
+        mean, variance = _level(record, frame, first)
+        # At another aperture, a frame counts as one of another exposure time.
+        exposure_s = (reading.exposure_s or 1.0) * number_scale(first, frame) / light_scale(first, frame)
         if darks:
             black, black_variance = _dark_at(reading, darks, dark_levels)
             mean, variance = mean - black, variance + black_variance
@@ -98,17 +104,20 @@ def _rates(record: Record, frames: Sequence[Reading], notes: list[str]) -> tuple
         variances.append(variance / exposure_s**2)
     if (clipped := np.isnan(rates).any(axis=1)).any():
         notes.append(f"Clipped channels were left out at: {listed([frame.subject for frame in frames], clipped)}.")
-    return channels, np.array(rates), np.array(variances)
+    return first.channels, np.array(rates), np.array(variances)
 
 
-def _level(record: Record, reading: Reading, channels: tuple[str, ...]) -> tuple[Array, Array]:
-    """The region's mean, and its variance from differences of neighbours, which vignetting hardly enters."""
-    frame = record.frame(reading)
-    if frame.channels != channels:
-        raise MeasurementError(f"{display_name(reading)} has other channels than the first frame; use one camera.")
-    pixels = frame.region(record.setup.camera.region)
+def _frame(record: Record, reading: Reading) -> Frame:
+    """Under the user's name for it, and without its exposure time, which the reading has."""
+    return replace(record.frame(reading), path=Path(display_name(reading)), exposure_s=None)
+
+
+def _level(record: Record, frame: Frame, first: Frame) -> tuple[Array, Array]:
+    """The region's mean in the first frame's numbers, and its variance from neighbours, which vignetting spares."""
+    scale, pixels = number_scale(first, frame), frame.region(record.setup.camera.region)
     means = np.where(pixels.clipped > _CLIPPED, np.nan, [values.mean() for values in pixels.values])
-    return means, np.array([max(np.diff(values).var() / 2, 1e-12) / values.size for values in pixels.values])
+    variances = np.array([max(np.diff(values).var() / 2, 1e-12) / values.size for values in pixels.values])
+    return scale * means, scale**2 * variances
 
 
 def _dark_at(reading: Reading, darks: Sequence[Reading], levels: Array) -> tuple[Array, Array]:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,7 @@ import calib
 from calib.files.page import render_blocks
 from calib.measurement.bench.file import load_bench
 from calib.measurement.bench.simulation import build_simulator
+from calib.measurement.engine.record import Record
 from drivers.simulated.truth import true_sensitivity
 
 
@@ -54,3 +57,10 @@ def test_a_radiometer_that_stops_short_is_named_at_once_and_in_the_result(infrar
         found = calib.measure_sensitivity(session, bench=infrared_bench(780), grid="400:1000:10", quick=True)
     assert (found.curves.wavelength_nm[-1], found.prior) == (780, "smooth")
     assert all(words in " ".join(found.notes) for words in ("stops short", "beyond 780 nm"))
+
+
+def test_a_sweep_whose_iso_changes_is_refused(bench, session, monkeypatch):
+    read = Record.frame
+    monkeypatch.setattr(Record, "frame", lambda *at: replace(read(*at), iso=400 if at[1].subject == "500 nm" else 100))
+    with pytest.raises(calib.InputError, match="another ISO"):
+        calib.measure_sensitivity(session, bench=bench, grid="420:620:40")
