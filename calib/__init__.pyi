@@ -67,11 +67,13 @@ from .filter_design.prefilter import PrefilterSweep as PrefilterSweep
 from .filter_design.prefilter import design_prefilter as design_prefilter
 from .filter_design.prefilter import sweep_prefilter as sweep_prefilter
 from .filter_design.resampling import resample_spectra as resample_spectra
+from .filter_design.selection.choice import FilterChoice as FilterChoice
+from .filter_design.selection.counts import CountSweep as CountSweep
+from .filter_design.selection.counts import sweep_counts as sweep_counts
 from .filter_design.selection.match import Match as Match
 from .filter_design.selection.match import match_filters as match_filters
 from .filter_design.selection.select import Selection as Selection
 from .filter_design.selection.select import select_filters as select_filters
-from .filter_design.selection.setting import FilterChoice as FilterChoice
 from .filter_design.selection.stand_ins import StackMatch as StackMatch
 from .filter_design.tolerance import ToleranceSheet as ToleranceSheet
 from .filter_design.tolerance import tolerance_sheet as tolerance_sheet
