@@ -18,7 +18,7 @@ def test_a_stored_session_bench_and_design(stored, session, query):
     with zipfile.ZipFile(stored / "session.zip") as archive:
         archive.extractall(session)
     readings = query(session, "SELECT id, role, sha256 FROM reading")
-    [(data,)] = query(session, "SELECT data FROM result WHERE kind = 'validation'")
+    *_, (data,) = query(session, "SELECT data FROM result WHERE kind = 'validation' ORDER BY id")
     mean = json.loads(data)["measured"]["mean"]
 
     page = calib.write_report(session).read_text(encoding="utf-8")
@@ -32,9 +32,28 @@ def test_a_stored_session_bench_and_design(stored, session, query):
     assert again.measured.mean == pytest.approx(mean, abs=0.15)
 
 
-@pytest.mark.parametrize(
+each_design = pytest.mark.parametrize(
     "path", sorted((FIXTURES / "formats").glob("v*/*.json")), ids=lambda path: f"{path.parent.name}-{path.stem}"
 )
+
+
+@each_design
+def test_a_stored_design_gives_back_the_problem_that_its_figures_are_of(path):
+    design = calib.load_design(path)
+    problem = design.problem()
+    for corrections in (None, list(design.fitted().values())):
+        found = problem.score(design.filters, corrections)
+        assert found.errors.mean() == pytest.approx(design.delta_e.mean, rel=1e-3)
+
+
+def test_what_version_3_added():
+    made, shares = (calib.load_design(FIXTURES / "formats/v3" / name) for name in ("design.json", "shares.json"))
+    assert (made.as_made.method, made.as_made.filters.names) == ("as made", made.filters.names)
+    assert (shares.problem().shares, shares.correction) == ((0.5, 0.3, 0.2), "anchored")
+    assert shares.source_curve("W47").wavelength_nm[-1] > 800
+
+
+@each_design
 def test_a_stored_design_loses_nothing_when_saved_again(path, tmp_path):
     calib.save_design(calib.load_design(path), tmp_path / "again.json")
     before, after = (json.loads(each.read_text(encoding="utf-8")) for each in (path, tmp_path / "again.json"))
