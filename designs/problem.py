@@ -211,14 +211,8 @@ class ColourProblem:
         self, weights: Array, noise: Noise | None, corrections: Sequence[Correction] | None = None
     ) -> Score:
         """As `score`, of any channels (L, channels, N), with noise in the units of their responses."""
-        return score(
-            weights,
-            self.scene,
-            correction=self._fit(weights, noise) if corrections is None else corrections,
-            formula=self.formula,
-            noise=noise,
-            rng=self.rng(),
-        )
+        corrections = self._fit(weights, noise) if corrections is None else corrections
+        return score(weights, self.scene, corrections, self.formula, noise, self.rng())
 
     def score_lit(self, filters: Filters) -> Score:
         """As `score`, but a channel that gets no light is not refused: a linear matrix leaves it out."""

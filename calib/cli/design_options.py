@@ -12,7 +12,6 @@ from calib.errors import InputError
 if TYPE_CHECKING:
     from calib.files.display import Plotted
     from calib.files.formats.design_file import SavedDesign
-    from designs.noise.budget import ExposureBudget
     from designs.spectra import Spectra
 
 _ROBUST = "Uncertainty"
@@ -95,32 +94,6 @@ def numbers(text: str, option: str) -> list[float]:
         return [float(part) for part in text.split(",")]
     except ValueError:
         raise InputError(f"{option} takes numbers with commas between them, such as 0.4,0.2; not {text!r}.") from None
-
-
-def samples_or_default(reflectances: str | None) -> str:
-    from calib.files.data.builtin import DEFAULT_REFLECTANCES
-
-    return DEFAULT_REFLECTANCES if reflectances is None else reflectances
-
-
-def lights_or_default(lights: list[str] | None) -> list[str]:
-    from calib.filter_design.inputs import DEFAULT_LIGHT
-
-    return lights or [DEFAULT_LIGHT]
-
-
-@dataclass(frozen=True)
-class LightLevel:
-    """The options that describe an exposure budget."""
-
-    noise: Noise = None
-    budget_e: BudgetE = None
-    budget_s: BudgetS = None
-
-    def budget(self) -> "ExposureBudget | None":
-        from calib.filter_design.budget import load_budget
-
-        return load_budget(self.noise, budget_e=self.budget_e, budget_s=self.budget_s)
 
 
 @dataclass(frozen=True)

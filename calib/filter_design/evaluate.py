@@ -1,36 +1,26 @@
 """How accurately a camera measures colour, bare or through filters."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Unpack, cast, get_args
 
 import numpy as np
 
 from calib.errors import InputError
 from calib.files.display import Plotted
-from calib.files.formats.design_file import SavedDesign, StoredCorrection, own_sampling
-from calib.files.formats.design_file import budget_limits as budget_limits
+from calib.files.formats.design_file import SavedDesign, own_sampling
 from calib.files.formats.load import SpectraLike
 from calib.files.sections import Block, Picture
 from calib.filter_design.cautions import require_fit, warn_of_camera
-from calib.filter_design.cautions import warn_if_overfitted as warn_if_overfitted
-from calib.filter_design.cautions import warn_if_unconverged as warn_if_unconverged
-from calib.filter_design.inputs import MAX_CHANNELS, Inputs, on_grid, seeded
+from calib.filter_design.inputs import MAX_CHANNELS, on_grid
 from calib.filter_design.problem import ProblemOptions, load_problem, takes_problem_options
 from calib.filter_design.summary import conditions, error_table, fields_of
-from designs.colorimetry import DeltaE, Formula, summarise
-from designs.colorimetry import observer as matching_functions
-from designs.corrections.fit import term_count
+from designs.colorimetry import DeltaE, summarise
 from designs.merit.grades import ColourGrades, grade_colours
 from designs.merit.metamerism import MetamerismIndex, metamerism_index
-from designs.merit.noise import Electrons, Noise
-from designs.merit.scene import SpectralScene
-from designs.merit.scoring import Score, score, split_folds
-from designs.merit.subspace import exposure_factor, inner_product_weights, vora_value
-from designs.noise.budget import ExposureBudget
+from designs.merit.scoring import Score
 from designs.problem import Ignorance
-from designs.spectra import Array, Spectra
+from designs.spectra import Spectra
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -155,118 +145,3 @@ def evaluation_of(
         grades=grade_colours(found.lab, found.true_lab),
         smi=metamerism_index(design.filters.wavelength_nm, channels) if has_smi else None,
     )
-
-
-@dataclass(frozen=True, eq=False)
-class Assessor:
-    """Scores filters for one camera, scene and correction."""
-
-    inputs: Inputs
-    correction: str
-    formula: Formula
-    budget: ExposureBudget | None
-    seed: int
-    training: Array | None = None
-
-    @cached_property
-    def scene(self) -> SpectralScene:
-        lights, target = self.inputs["illuminants"], self.inputs.get("target light")
-        reflectances, target_power = self.inputs["reflectances"].values, None if target is None else target.values[:, 0]
-        return SpectralScene.for_camera(
-            self.inputs.wavelength_nm, reflectances, lights.values, lights.names, target_power, self.inputs.observer
-        )
-
-    def require_fit(self, shots: int, folds: int | None, *, filter_terms: int = 0) -> None:
-        """Refuse, before any long work, a correction that cannot be fitted; warn of one that can fit anything."""
-        channels, samples = shots * len(self.inputs["camera"]), len(self.inputs["reflectances"])
-        if channels > MAX_CHANNELS:
-            raise InputError(
-                f"{self.inputs['filter'].label} holds {shots} filters, each of which would be a shot. Pick those to "
-                "use with FILE#NAME,NAME, or search the catalogue with `calib select`."
-            )
-        terms = term_count(self.correction, channels)
-        if folds is not None:
-            split_folds(samples, folds, seeded(self.seed))
-        self.score(None, self.scene.with_lights(slice(1)), self.training)
-        if folds is None and self.training is None:
-            warn_if_overfitted(samples, terms + filter_terms // 3)
-
-    def score(self, filters: Array | None, scene: SpectralScene, training: Array | None) -> Score:
-        bare = scene.lighting[:, None, :] * self.inputs["camera"].values.T
-        weights = bare if filters is None else np.concatenate([bare * curve for curve in filters.T], axis=1)
-        noise = None
-        if self.budget is not None:
-            shots = 1 if filters is None else filters.shape[1]
-            weights, noise = Electrons(self.budget, bare, weights, shots=shots).weights, Noise.of(self.budget)
-        return score(
-            weights,
-            scene,
-            correction=self.correction,
-            formula=self.formula,
-            training=training,
-            noise=noise,
-            rng=seeded(self.seed),
-        )
-
-    def cross_validate(self, folds: int, filters_for: Callable[[SpectralScene], Array | None]) -> DeltaE:
-        """Each sample's error with the filters and corrections that the other folds give."""
-        scene, errors = self.scene, []
-        for kept, held in split_folds(scene.samples, folds, seeded(self.seed)):
-            known = scene.with_samples(kept)
-            errors.append(self.score(filters_for(known), scene.with_samples(held), known.reflectances).errors)
-        return summarise(np.hstack(errors), self.formula)
-
-    def assess(
-        self,
-        filters: Spectra | None,
-        method: str,
-        limits: dict[str, str | float | int | bool | None],
-        cross_validated: DeltaE | None,
-    ) -> Evaluation:
-        wavelength_nm, camera, scene = self.inputs.wavelength_nm, self.inputs["camera"], self.scene
-        bare = self.score(None, scene, self.training)
-        found = bare if filters is None else self.score(filters.values, scene, self.training)
-        shots = filters or Spectra(wavelength_nm, np.ones(wavelength_nm.size), ("open",), "transmittance")
-        weights = inner_product_weights(wavelength_nm)
-        channels = np.hstack([camera.values * curve[:, None] for curve in shots.values.T])
-        vora = vora_value(channels * weights, matching_functions(wavelength_nm, scene.observer) * weights)
-        delta_e, exposure = summarise(found.errors, self.formula), exposure_factor(wavelength_nm, shots.values)
-        design = SavedDesign(
-            mode="camera",
-            method=method,
-            filters=shots,
-            sensor=camera,
-            lights=self.inputs["illuminants"],
-            target_light=self.inputs.get("target light"),
-            reflectances=self.inputs["reflectances"] if self.training is None else self.inputs.get("training"),
-            correction=self.correction,
-            corrections=stored_corrections(found, scene),
-            limits={**limits, "seed": self.seed, **budget_limits(self.budget)},
-            inputs=list(self.inputs.records),
-            vora=vora,
-            delta_e=delta_e,
-            exposure_factor=exposure,
-            simulated=self.inputs.simulated,
-            observer=scene.observer,
-        )
-        return Evaluation(
-            design=design,
-            vora=vora,
-            delta_e=delta_e,
-            exposure_factor=exposure,
-            fitted=self.training is None,
-            cross_validated=cross_validated,
-            pixel_delta_e=None if self.budget is None else summarise(found.pixel_errors, self.formula),
-            unfiltered=None if filters is None else summarise(bare.pixel_errors, self.formula),
-            no_filter_is_better=filters is not None
-            and bool(bare.pixel_errors.mean() <= found.pixel_errors.mean() + 1e-9),
-            grades=grade_colours(found.lab, found.true_lab),
-            smi=None if method == "light" else metamerism_index(wavelength_nm, channels),
-        )
-
-
-def stored_corrections(found: Score, scene: SpectralScene) -> list[StoredCorrection]:
-    return [
-        StoredCorrection(light=name, method=fit.method, matrix=fit.matrix.tolist(), parameters=fit.parameters)
-        for name, fit in zip(scene.names, found.corrections, strict=True)
-    ]

@@ -3,15 +3,14 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from calib.errors import CalibWarning, InputError
-from calib.files.formats.design_file import InputRecord
 from calib.files.formats.load import SpectraLike, load_each
-from designs.colorimetry import Observer, as_observer
+from designs.colorimetry import Observer
 from designs.colorimetry import observer as matching_functions
 from designs.resampling import Grid, resample, working_grid
 from designs.spectra import Array, Quantity, Spectra
@@ -38,43 +37,6 @@ MOST_SIGNAL_OUTSIDE = 0.03
 """The share of a channel's signal that the grid may leave out in silence. The usual 400-700 nm leaves out less."""
 _SURELY_NOT_A_FRACTION = 2.0
 """Fluorescence can take a reflectance above 1, but not a set's median peak above this."""
-
-
-@dataclass(frozen=True, eq=False)
-class Inputs:
-    """Spectra by their role, all at `wavelength_nm`, and a record of each as it was given.
-
-    Attributes:
-        measured: For each role, the wavelengths of the grid at which it has samples of its own.
-    """
-
-    wavelength_nm: Array
-    spectra: Mapping[str, Spectra]
-    records: tuple[InputRecord, ...]
-    measured: Mapping[str, Array]
-    observer: Observer = "1931"
-
-    def __getitem__(self, role: str) -> Spectra:
-        return self.spectra[role]
-
-    def get(self, role: str) -> Spectra | None:
-        return self.spectra.get(role)
-
-    @property
-    def simulated(self) -> bool:
-        return any(spectra.simulated for spectra in self.spectra.values())
-
-
-def gather(sources: Mapping[str, Sources | None], grid: Grid, observer: str = "1931") -> Inputs:
-    """Load each role's sources, leaving out those that are None, and bring them to one grid."""
-    eye = as_observer(observer)
-    loaded = load_roles(sources)
-    wavelength_nm = common_grid(loaded, grid)
-    spectra = {role: on_grid(role, parts, wavelength_nm) for role, parts in loaded.items()}
-    warn_if_cut(loaded.get("camera") or loaded.get("sensor", ()), wavelength_nm, None if "target" in loaded else eye)
-    records = tuple(InputRecord.of(role, part) for role, parts in loaded.items() for part in parts)
-    measured = {role: _own_wavelengths(parts, wavelength_nm) for role, parts in loaded.items()}
-    return Inputs(wavelength_nm, spectra, records, measured, eye)
 
 
 def load_roles(sources: Mapping[str, Sources | None]) -> dict[str, Sequence[Spectra]]:
@@ -142,13 +104,6 @@ def seeded(seed: int) -> np.random.Generator:
     if seed < 0:
         raise InputError(f"The seed must be zero or a positive whole number, not {seed}.")
     return np.random.default_rng(seed)
-
-
-def _own_wavelengths(parts: Sequence[Spectra], wavelength_nm: Array) -> Array:
-    """The grid's wavelengths that are the nearest to some sample."""
-    source_nm = np.concatenate([part.wavelength_nm for part in parts])
-    position = np.interp(source_nm, wavelength_nm, np.arange(wavelength_nm.size), left=np.nan, right=np.nan)
-    return wavelength_nm[np.unique(np.round(position[~np.isnan(position)])).astype(np.intp)]
 
 
 def _join(parts: Sequence[Spectra]) -> Spectra:

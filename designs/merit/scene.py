@@ -104,6 +104,3 @@ class SpectralScene:
 def _spread(available: int, wanted: int) -> NDArray[np.intp]:
     count = min(available, wanted)
     return ((np.arange(count) + 0.5) * available / count).astype(np.intp)
-
-
-Scene = SpectralScene

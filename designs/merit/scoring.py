@@ -43,9 +43,9 @@ def fit_corrections(
     method: str,
     formula: Formula,
     training: Array,
-    noise: Noise | None = None,
-    least_noise: Array | float = 0.0,
-    wavelength_nm: Array | None = None,
+    noise: Noise | None,
+    least_noise: Array,
+    wavelength_nm: Array,
 ) -> tuple[Correction, ...]:
     """One for each light, fitted to `training` (N, T). See `ColourProblem.fit`."""
     corrections = []
@@ -60,7 +60,7 @@ def fit_corrections(
                 viewing.sum(axis=1),
                 noise_variance=np.maximum(variance, least_noise**2),
                 formula=formula,
-                curves=None if wavelength_nm is None else Curves(wavelength_nm, channels, viewing),
+                curves=Curves(wavelength_nm, channels, viewing),
             )
         )
     return tuple(corrections)
@@ -69,27 +69,20 @@ def fit_corrections(
 def score(
     weights: Array,
     scene: SpectralScene,
-    *,
-    correction: str | Sequence[Correction],
+    corrections: Sequence[Correction],
     formula: Formula,
-    training: Array | None = None,
-    noise: Noise | None = None,
+    noise: Noise | None,
     rng: np.random.Generator,
 ) -> Score:
-    """Take the error of each sample under each light.
+    """Take the error of each sample, with one correction for each light.
 
     Args:
         weights: Shape (L, C, N), such that `weights @ reflectances` are the responses.
-        correction: The method to fit, or a correction for each light.
-        training: Shape (N, T): the reflectances to fit to, if not the scene's own.
-        noise: In the responses' units. Fitted corrections allow for it.
+        noise: In the responses' units.
     """
-    if isinstance(correction, str):
-        fitted_to = scene.reflectances if training is None else training
-        correction = fit_corrections(weights, scene, correction, formula, fitted_to, noise)
     pixels = max(_NOISY_PIXELS // len(weights), _NOISY_PIXELS_PER_LIGHT)
     labs, references, pixel_errors = [], [], []
-    for name, channels, viewing, fit in zip(scene.names, weights, scene.xyz_weights, correction, strict=True):
+    for name, channels, viewing, fit in zip(scene.names, weights, scene.xyz_weights, corrections, strict=True):
         white, white_xyz = white_responses(channels, name), viewing.sum(axis=1)
         responses = channels @ scene.reflectances
         reference = xyz_to_lab((viewing @ scene.reflectances).T, white_xyz)
@@ -101,7 +94,7 @@ def score(
             pixel_errors.append(delta_e(xyz_to_lab(fit.apply(noisy), white_xyz), reference, formula).ravel())
     lab, true_lab = np.array(labs), np.array(references)
     errors = delta_e(lab, true_lab, formula)
-    return Score(errors, np.array(pixel_errors) if pixel_errors else errors, tuple(correction), lab, true_lab)
+    return Score(errors, np.array(pixel_errors) if pixel_errors else errors, tuple(corrections), lab, true_lab)
 
 
 def white_responses(channels: Array, light: str) -> Array:

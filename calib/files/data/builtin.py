@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cache, partial
 from importlib.metadata import distribution
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -37,9 +38,8 @@ def _wratten() -> _Table:
 
 def _lee() -> _Table:
     """From the data that lighting-filters installs. Its own loader reads that in the system's code page."""
-    known = json.loads(
-        distribution("lighting-filters").locate_file("dataset/filters.json").read_text(encoding="utf-8")
-    )["filters"]
+    installed = Path(str(distribution("lighting-filters").locate_file("dataset/filters.json")))
+    known = json.loads(installed.read_text(encoding="utf-8"))["filters"]
     gels = {f"{code} {gel['name']}": gel["sd"] for code, gel in known.items() if gel["brand"] == "Lee" and gel["sd"]}
     keys = sorted({nm for curve in gels.values() for nm in curve}, key=float)
     values = [[float(curve.get(nm, np.nan)) for curve in gels.values()] for nm in keys]

@@ -5,11 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from math import ceil
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
 from calib.errors import CalibWarning, InputError
+from calib.files.formats.design_file import OPEN
 from calib.files.formats.load import SpectraLike
 from calib.filter_design.advice.result import LABELS, Kind, Option
 from calib.filter_design.advice.result import Advice as Advice
@@ -20,7 +21,6 @@ from calib.filter_design.inputs import Sources
 from calib.filter_design.lighting.design import USUAL_BUDGET, USUAL_DRIVE_ERROR, design_light
 from calib.filter_design.lighting.leds import load_leds, typical_leds
 from calib.filter_design.problem import ProblemOptions, load_problem, takes_problem_options
-from calib.filter_design.selection.candidates import OPEN
 from calib.filter_design.selection.select import select_filters
 from calib.progress import Progress, silent
 from designs.colorimetry import band_widths
@@ -155,9 +155,8 @@ class _Study:
     def gels(self, count: int, kind: Kind) -> Option:
         """The best set that has a gel in it. One slot alone may be best left open, which is the first option."""
         catalogues = self.problem.given["catalogue"]
-        old: Any = {k: v for k, v in self._options().items() if k not in ("seed", "correction", "target_light")}
-        old["viewing"] = old.pop("illuminants")
-        search = partial(select_filters, catalogues, count=count, camera=self._camera, **old)
+        options = self._options()
+        search = partial(select_filters, catalogues, count=count, camera=self._camera, equal_shares=True, **options)
         found = search(top=2, shortlist=_SHORTLIST, progress=self._reporting(kind))
         if found.best[0].filters == (OPEN,) and len(found.best) > 1:
             found = search(top=1, require=found.best[1].filters)

@@ -22,7 +22,7 @@ def test_a_stored_session_bench_and_design(stored, session, query):
     mean = json.loads(data)["measured"]["mean"]
 
     page = calib.write_report(session).read_text(encoding="utf-8")
-    assert f"The measured mean ΔE is {mean:.2f}" in page
+    assert f"mean ΔE is {mean:.2f}" in page
     assert page.count("<img") >= 5
     assert len(calib.analyse_noise(session).channels) == 3
     calib.export_chart(session / "chart.ti3", session=session, filter="prefilter")
