@@ -23,11 +23,11 @@ from calib.validation.pixels import expected_deviations, seen_deviations
 from calib.validation.request import Request
 from calib.validation.result import GapSource, Patches, Performance, Validation
 from calib.validation.sources import WORDS, gap_sources
+from calib.validation.verdict import Case, Finding, Limit, decide, default_tolerance
 from designs.corrections.fit import Correction
 from designs.spectra import Spectra
 from designs.validation.checks import bandwidth_nm
 from designs.validation.intervals import ErrorDraws, Gap
-from designs.validation.verdict import Case, Finding, Limit, decide, default_tolerance
 
 _WORTH_A_NOTE = 0.1
 """A smaller gap of mean ΔE lies within the interval of even an ideal bench."""

@@ -10,10 +10,10 @@ from calib.filter_design.acceptance.specification import specification_of
 from calib.measurement.engine.record import Record
 from calib.validation.inputs import Inputs
 from calib.validation.request import Request
+from calib.validation.verdict import Finding, Limit
 from designs.acceptance.guard import worst_of
 from designs.resampling import covered_range
 from designs.validation.checks import FilterCheck, check_filter
-from designs.validation.verdict import Finding, Limit
 
 _IN_USE = 0.005
 """A filter is compared only where the unfiltered signal is above this fraction of its peak."""

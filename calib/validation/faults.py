@@ -9,8 +9,8 @@ from calib.measurement.procedures.shots import exposure_ratio
 from calib.validation.evidence import white_rate
 from calib.validation.explain import Fitted
 from calib.validation.sources import WORDS
+from calib.validation.verdict import Finding
 from designs.corrections.fit import Correction
-from designs.validation.verdict import Finding
 
 _DRIFT_LIMIT = 0.01
 _EXCESS_LIMIT = 0.05

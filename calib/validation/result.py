@@ -7,12 +7,12 @@ from calib.files.display import Plotted
 from calib.files.parts import Signature
 from calib.files.sections import Block
 from calib.files.session.codec import encode
+from calib.validation.verdict import Finding, Limit, Verdict
 from designs.colorimetry import DeltaE
 from designs.merit.grades import ColourGrades
 from designs.spectra import Array, Spectra
 from designs.validation.checks import FilterCheck
 from designs.validation.intervals import DeltaEInterval, Gap
-from designs.validation.verdict import Finding, Limit, Verdict
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ class Correction:
     """A map from white-balanced responses to XYZ.
 
     Attributes:
-        method: As `--correction` spells it.
+        method: Its name in the table of methods.
         matrix: Shape (terms, 3). The terms are the channels, followed by any that the method adds.
         parameters: What else the method needs: `boundaries_rad` for `hue-plane`.
     """

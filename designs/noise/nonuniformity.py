@@ -66,7 +66,7 @@ def with_nonuniformity(
         fine = _spatial_variances(lit, without_shading=True)[0]
         if variances[0] > 4 * max(fine, lit.temporal_dn2 / lit.frames):
             cautions.append(
-                "Shading makes up most of the PRNU. Check that the light is even, or choose a smaller --region."
+                "Shading makes up most of the PRNU. Check that the light is even, or choose a smaller region."
             )
     if unlit is None:
         cautions.append(

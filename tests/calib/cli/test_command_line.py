@@ -25,7 +25,7 @@ def test_flags_show_no_value_in_the_help(cli):
 
 
 def test_running_out_of_memory_is_one_message(cli, monkeypatch):
-    monkeypatch.setattr(calib.filter_design.evaluate, "gather", lambda *_: bytearray(2**60))
+    monkeypatch.setattr(calib.filter_design.evaluate, "load_problem", lambda *_, **__: bytearray(2**60))
     outcome = cli("evaluate", "--camera", "nikon-5100")
     assert (outcome.status, outcome.err.count("\n")) == (2, 1)
     assert "out of memory" in outcome.err
