@@ -14,6 +14,7 @@ import statistics
 import tempfile
 import threading
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from playwright.sync_api import Page, sync_playwright
 
 from calib.characterisation.run import characterise
 from calib.console.serve import open_console
+from calib.errors import CalibWarning
 from calib.measurement.bench.template import init_bench
 from calib.results import load_session
 
@@ -45,6 +47,7 @@ def main() -> None:
         folder = Path(scratch)
         bench = init_bench(folder / "bench.toml")
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        warnings.simplefilter("ignore", CalibWarning)
         characterise(folder / "warm-up", bench=bench)
         for number in range(rounds):
             sessions = [folder / f"{name}-{number}" for name in ("terminal", "console")]

@@ -104,8 +104,10 @@ def _bench(station: Station, _: Request) -> Response:
 
 def _run(station: Station, request: Request) -> Response:
     chosen = request.query_params.get("do")
-    sessions = station.shelf.sessions()
-    values = {"chosen": chosen if chosen in ACTIONS else None, "sessions": sessions, "designs": station.shelf.designs()}
+    job = station.desk.jobs.get("run")
+    offers = job is None or (chosen in ACTIONS and not job.is_active)
+    values: dict[str, Any] = {"offers": offers, "chosen": chosen if chosen in ACTIONS else "characterise"}
+    values |= {"sessions": station.shelf.sessions(), "designs": station.shelf.designs()} if offers else {}
     return HTMLResponse(views.page("run", station, tab=None, **values))
 
 

@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from calib.measurement.charts.preview import for_display, make_preview, resized
+from calib.measurement.charts.preview import for_display
 from calib.measurement.engine.metering import MOST_CLIPPED
 from calib.watching import Event, FrameTaken, SpectrumTaken, StepBegun
 from designs.spectra import Array, Spectra
+from drivers.frames.frame import Frame
 
 _SAMPLES_ACROSS = 64
-_SHOWN_WIDTH = 480
+_MOST_SHOWN_WIDTH = 600
 _CLIPPED_COLOUR = (255, 0, 255)
 """Magenta, which no line of a sweep looks like."""
 _LEAST_FOR_DRIFT = 0.05
@@ -60,15 +61,13 @@ class Glimpse:
         if self.taken is None:
             return None
         frame = self.taken.frame
-        image = make_preview(frame).image
-        image = resized(image, (_SHOWN_WIDTH, max(round(_SHOWN_WIDTH * frame.size[1] / frame.size[0]), 1)))
+        image, clipped_at = _thinned(frame)
         if self.taken.role in ("chart", "locate", "object"):
             shown = for_display(image, linear=frame.linear)
         else:
             colour = image if image.shape[2] == 3 else np.repeat(image.mean(axis=2, keepdims=True), 3, axis=2)
             shown = np.asarray(255 * np.clip(colour, 0, 1) ** (1 / 2.2), dtype=np.uint8)
-        top = (min(plane.clip_level for plane in frame.planes()) - frame.black_level.mean()) / frame.full_scale
-        return with_clipping(shown, image.max(axis=2) > 0.995 * top)
+        return with_clipping(shown, clipped_at)
 
 
 def with_clipping(picture: NDArray[np.uint8], clipped_at: NDArray[np.bool_]) -> NDArray[np.uint8]:
@@ -146,6 +145,20 @@ class Monitor:
 
     def _update(self, **changes: object) -> None:
         self.glimpse = replace(self.glimpse, **changes)  # type: ignore[arg-type]
+
+
+def _thinned(frame: Frame) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
+    """Every so many pixels, as fractions of full scale with shape (H, W, channels), and where they clip."""
+    planes = [plane for plane in frame.planes() if plane.samples.size]
+    height, width = (min(sides) for sides in zip(*(plane.samples.shape for plane in planes), strict=True))
+    step = 1 + width // _MOST_SHOWN_WIDTH
+    image = np.zeros((-(-height // step), -(-width // step), len(frame.channels)), np.float32)
+    clipped_at = np.zeros(image.shape[:2], bool)
+    for plane in planes:
+        samples = plane.samples[:height:step, :width:step]
+        image[..., plane.channel] = (samples - np.float32(plane.black_level)) / frame.full_scale
+        clipped_at |= samples >= plane.clip_level
+    return image, clipped_at
 
 
 def _total(spectrum: Spectra) -> float:

@@ -136,7 +136,7 @@ def test_stop_reload_and_resume_from_either_tab_or_the_terminal(serve, visit, wr
     expect(page.locator("#prompt")).to_contain_text("plain white")
     page.keyboard.press("Enter")
     expect(page.locator("#prompt")).to_contain_text("Cap the camera")
-    expect(page.locator("#frame")).to_have_js_property("naturalWidth", 480)
+    expect(page.locator("#frame")).to_have_js_property("naturalWidth", 192)
     page.close()
 
     page = visit(address.replace("/?", "/run?"))

@@ -35,4 +35,4 @@ def test_clipping_is_counted_and_marked(bench, session):
     with watch(listen):
         calib.measure_chart(session, bench=bench, frames=2, exposure_s=0.5)
     assert monitor.glimpse.spoilt == 4
-    assert tuple(pictures[0][180, 240]) == (255, 0, 255)
+    assert tuple(pictures[0][72, 96]) == (255, 0, 255)
