@@ -57,14 +57,14 @@ def loaded(
     Args:
         unroll: Optimise fully. Loops that are written in `lanes` gain nothing by it, and compile in twice the time.
     """
-    listener, level, collecting = _FirstCompilation(compiling), config.OPT, gc.isenabled()
+    listener, usual, collecting = _FirstCompilation(compiling), (config.OPT, config.LOOP_VECTORIZE), gc.isenabled()
     with global_compiler_lock, event.install_listener("numba:compile", listener):
         try:
-            config.OPT = level if unroll else type(level)(1)
+            config.OPT, config.LOOP_VECTORIZE = usual if unroll else (type(config.OPT)(1), 0)
             gc.disable()
             entry = function.compile(tuple(map(numba.typeof, arguments)))
         finally:
-            config.OPT = level
+            config.OPT, config.LOOP_VECTORIZE = usual
             if collecting:
                 gc.enable()
     if listener.begun:
