@@ -15,8 +15,8 @@ _PAIRS, _COLOURS = 128, 50_000
 _SHIFT_NM, _DENSITY, _RIPPLE, _RIPPLE_NODES_NM = 2.0, 0.05, 0.05, 30.0
 """Standard deviations from batch to batch: of a curve's place; and as shares, of its density and of a ripple in that.
 
-With these, the error of sets of Wratten filters is on average what it is with another source's curves for them
-(scripts/study_batches.py).
+They were chosen so that the mean error of sets of Wratten filters is about what another source's curves for them give
+(scripts/study_batches.py). No maker's figures stand behind them.
 """
 
 

@@ -83,7 +83,7 @@ def _read(source: Source, index: NameIndex) -> list[tuple[str, float, str]]:
         for table in (cut, across):
             for column, words in enumerate(zip_longest(*table.rows, fillvalue="")):
                 named = [n for n, cell in enumerate(words) if index.matches(cell) and len(table.rows[n]) > 1]
-                tables.append((sum(_has_digit(table.rows[n], column) for n in named), table, column, named))
+                tables.append((sum(_has_amount(table.rows[n], column) for n in named), table, column, named))
     count, table, column, named = max(tables, key=lambda found: found[0], default=(0, _Cut([], ""), 0, []))
     if not count:
         raise InputError(
@@ -102,19 +102,23 @@ def _read(source: Source, index: NameIndex) -> list[tuple[str, float, str]]:
     return _amounts(cells)
 
 
-def _has_digit(row: list[str], besides: int) -> bool:
-    return any(re.search(r"\d", cell) for column, cell in enumerate(row) if column != besides)
+def _amount(cell: str) -> float:
+    return to_number(_CURRENCY.sub("", cell))
+
+
+def _has_amount(row: list[str], besides: int) -> bool:
+    return any(not math.isnan(_amount(cell)) for column, cell in enumerate(row) if column != besides)
 
 
 def _price_column(table: _Cut, names: int, named: list[int]) -> tuple[int, int]:
     """The row of headings or -1, and the column: the one that is headed as a price, or else the only one of numbers."""
     for top in reversed(range(named[0])):
         headed = [n for n, cell in enumerate(table.rows[top]) if n != names and _HEADING.search(cell)]
-        headed = [n for n in headed if math.isnan(to_number(_CURRENCY.sub("", table.rows[top][n])))]
+        headed = [n for n in headed if math.isnan(_amount(table.rows[top][n]))]
         if len(headed) == 1:
             return top, headed[0]
     columns = enumerate(zip_longest(*(table.rows[number] for number in named), fillvalue=""))
-    numeric = [n for n, cells in columns if n != names and any(to_number(_CURRENCY.sub("", c)) >= 0 for c in cells)]
+    numeric = [n for n, cells in columns if n != names and any(not math.isnan(_amount(c)) for c in cells)]
     if len(numeric) != 1:
         raise InputError(
             f"{table.where} {named[0] + 1}: cannot tell which column holds the price. Head just one of them 'price'."

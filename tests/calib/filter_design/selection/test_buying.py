@@ -109,6 +109,7 @@ def test_a_workbook_may_price_by_pattern_and_an_unknown_name_is_pointed_out(gels
         ("G0;1.200\nG1;6\n", "line 1: 1.200 could be thousands"),
         ("name,price\nG0,12,50\n", "line 2: 12,50 is cut in two"),
         ("G0,75,12\n", "which column holds the price"),
+        ("name,price\nG0,\nG1,\n", "found no row with a filter of gels"),
         ("W47,5\n", "found no row with a filter of gels"),
         ("", "found no row|empty"),
     ],
