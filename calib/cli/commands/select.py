@@ -15,7 +15,7 @@ from typer import Option
 
 from calib.cli.design_options import Outputs, ProblemFlags
 from calib.cli.option_groups import with_groups
-from calib.cli.options import BudgetE, BudgetS, Grid, Json, Noise, Overwrite, Plot, Save
+from calib.cli.options import Json, Overwrite, Plot, Save
 from calib.cli.output import progress_bars, show
 from calib.errors import InputError
 
@@ -226,13 +226,10 @@ def match(
     top: Top = 5,
     exclude: Exclude = None,
     min_throughput: MinThroughput = 0.0,
-    noise: Noise = None,
-    budget_e: BudgetE = None,
-    budget_s: BudgetS = None,
+    problem: ProblemFlags,
     shortlist: Annotated[
         int | None, Option(metavar="N", help="How many of the closest shapes delta-e and light rank.")
     ] = None,
-    grid: Grid = None,
     out: Out = None,
     save: Save = None,
     plot: Plot = None,
@@ -240,7 +237,6 @@ def match(
     as_json: Json = False,
 ) -> None:
     """Find the stack of catalogue filters that best stands in for a designed curve."""
-    from calib.filter_design.budget import load_budget
     from calib.filter_design.selection.match import load_target, match_filters
     from designs.spectra import Spectra
 
@@ -256,11 +252,10 @@ def match(
             top=top,
             exclude=exclude or (),
             min_throughput=min_throughput,
-            grid=grid,
             merit=merit,
-            budget=load_budget(noise, budget_e=budget_e, budget_s=budget_s),
             shortlist=shortlist,
             progress=progress,
+            **problem.keywords,
         )
     show(result, as_json=as_json)
     outputs.write_curves(result.filters, result.design)

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, cast, get_args
+from typing import Any, Unpack, cast, get_args
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from calib.files.formats.design_file import InputRecord, SavedDesign, saved_desi
 from calib.files.formats.load import SpectraLike, load_each, load_spectra
 from calib.files.sections import Block, Picture, Table
 from calib.filter_design.inputs import Sources
+from calib.filter_design.problem import ProblemOptions, load_problem, takes_problem_options
 from calib.filter_design.selection.candidates import check_ranges, list_candidates
 from calib.filter_design.selection.catalogue import Names, join_catalogues, source_curves, usable_filters
 from calib.filter_design.selection.cautions import signal_outside, warn_if_ill_conditioned, warn_of_signal_outside
@@ -21,7 +22,7 @@ from calib.filter_design.selection.stand_ins import AS_ACCURATE, AS_CLOSE, Match
 from calib.progress import Progress, silent
 from designs.colorimetry import DeltaE, band_widths
 from designs.noise.budget import ExposureBudget
-from designs.resampling import Grid, covered_range, resample, working_grid
+from designs.resampling import covered_range, resample, working_grid
 from designs.search.merits import Merits
 from designs.spectra import Array, Spectra
 
@@ -107,6 +108,7 @@ class Match(Plotted):
             yield f"Only the {self.shortlist:,} closest shapes were ranked; a longer shortlist takes more."
 
 
+@takes_problem_options
 def match_filters(
     catalogue: Sources,
     target: SavedDesign | SpectraLike,
@@ -115,34 +117,34 @@ def match_filters(
     top: int = 5,
     exclude: Names = (),
     min_throughput: float = 0.0,
-    grid: Grid = None,
     merit: str = "shape",
-    budget: ExposureBudget | None = None,
     shortlist: int | None = None,
     progress: Progress = silent,
+    **options: Unpack[ProblemOptions],
 ) -> Match:
     """Try every stack of up to `stack` filters against each curve of `target`, so that it can be tried unfabricated.
 
     With a saved design, or the path of one, wavelengths are weighted by the signal that its device gets from them, and
-    each stack's colour error is predicted.
+    each stack's colour error is predicted. The shared options default to the design's own, but `shape` has no budget
+    unless it is given one. With plain curves only `grid` applies.
 
     Args:
         merit: `shape` (at the best scale, since exposure makes up for scale), `delta-e` (needs a saved design), or
             `light`: the brightest of the stacks that are about as good as the closest.
-        budget: Take ΔE of noisy pixels, so that lost light counts. `delta-e` and `light` default to the design's own.
         shortlist: How many of the closest shapes those two merits rank. By default, what takes a few seconds.
     """
     check_ranges(stack=stack, top=top, min_throughput=min_throughput, shortlist=shortlist)
     catalogues, wanted = load_each(catalogue, quantity="transmittance"), load_target(target)
     original = wanted if isinstance(wanted, SavedDesign) else None
-    chosen_merit = _as_merit(merit, original, budget)
+    grid, budget = options.get("grid"), options.get("budget")
+    chosen_merit = _as_merit(merit, original, bool(options.keys() - {"grid", "seed"}))
     curves = wanted.filters if isinstance(wanted, SavedDesign) else wanted
     wavelength_nm, merits = working_grid([*catalogues, curves], grid), None
     if original is not None:
         if grid is None:
             wavelength_nm = _within(curves.wavelength_nm, catalogues, otherwise=wavelength_nm)
         budget = budget or (None if chosen_merit == "shape" else original.budget)
-        merits = _merits(original, catalogues, wavelength_nm, budget)
+        merits = _merits(original, catalogues, wavelength_nm, options | {"budget": budget})
     targets, widths = resample(curves, wavelength_nm), band_widths(wavelength_nm)
     share = widths / widths.sum() if merits is None else merits.colour.signal_share
     _check_targets(targets, share)
@@ -170,6 +172,10 @@ def match_filters(
     if chosen_merit == "delta-e" and budget is None:
         warn_if_ill_conditioned(merits, names, stacks.values.T)
     records = [*original.inputs, *(InputRecord.of("catalogue", source) for source in catalogues)]
+    if options.keys() & {"illuminants", "target_light", "reflectances"}:
+        given = merits.colour.given
+        records = [record for record in records if record.role not in (*given, "viewing", "target light")]
+        records += [InputRecord.of(role, part) for role, parts in given.items() for part in parts]
     limits = {"stack": stack, "min_throughput": min_throughput, "merit": chosen_merit}
     own = source_curves(catalogues, wavelength_nm, dict(zip(names, map(candidates.layer_names, winners), strict=True)))
     score = merits.colour.score_lit(candidates.curves(winners))
@@ -177,10 +183,10 @@ def match_filters(
     return replace(found, designed=assess(merits, targets.names, targets.values.T).delta_e, design=design)
 
 
-def _as_merit(merit: str, design: SavedDesign | None, budget: ExposureBudget | None) -> MatchMerit:
+def _as_merit(merit: str, design: SavedDesign | None, asks_of_colour: bool) -> MatchMerit:
     if merit not in get_args(MatchMerit):
         raise InputError(f"Unknown merit {merit!r}; use shape, delta-e or light.")
-    if design is None and (merit == "delta-e" or budget is not None):
+    if design is None and (merit == "delta-e" or asks_of_colour):
         raise InputError(
             "Colour error and noise need a saved design as the target, because plain curves name no device or light. "
             "Write one with `calib design ... --save`."
@@ -213,13 +219,16 @@ def _within(wavelength_nm: Array, catalogues: list[Spectra], *, otherwise: Array
     return wavelength_nm if wavelength_nm.size >= 4 else otherwise
 
 
-def _merits(
-    design: SavedDesign, catalogues: list[Spectra], wavelength_nm: Array, budget: ExposureBudget | None
-) -> Merits:
-    """The design's shares of the exposure suit its own curves, so its stand-ins get equal ones."""
-    problem = design.problem().on_grid(wavelength_nm)
-    problem = replace(problem, budget=budget, shares=None, channel_noise=None, training=None, seed=0)
-    outside = signal_outside(design.sensor, [design.lights] if problem.is_camera else [], wavelength_nm)
+def _merits(design: SavedDesign, catalogues: list[Spectra], wavelength_nm: Array, asked: ProblemOptions) -> Merits:
+    """The design's problem, but for what is asked. Its shares of the exposure suit its own curves, so they go."""
+    own: ProblemOptions = {"correction": design.correction, "formula": design.formula, "observer": design.observer}
+    own["reflectances"] = design.reflectances
+    if "illuminants" not in asked and (design.mode == "camera" or "target_light" not in asked):
+        own |= {"illuminants": design.lights, "target_light": design.target_light}
+    sensor, is_camera = resample(design.sensor, wavelength_nm), design.mode == "camera"
+    options = own | asked | {"grid": wavelength_nm}
+    problem = load_problem(sensor, **options) if is_camera else load_problem(sensor=sensor, **options)
+    outside = signal_outside(design.sensor, problem.given["illuminants"] if is_camera else [], wavelength_nm)
     warn_of_signal_outside(outside, design.sensor, catalogues, wavelength_nm)
     return Merits(problem)
 

@@ -75,3 +75,14 @@ def test_plain_curves_have_no_colour_error_to_rank_by(gels):
         match_filters(gels, gels.pick(["G1"]), merit="delta-e")
     twins = replace(gels, values=gels.values[:, [1, 1]] * [0.5, 1], names=("dark", "bright"))
     assert match_filters(twins, gels.pick(["G1"]), merit="light", stack=1).filters.names == ("bright",)
+
+
+@pytest.mark.filterwarnings("ignore:The best stack is")
+def test_match_takes_the_shared_options_in_place_of_the_designs(pale, camera, design):
+    options = {"illuminants": "A", "formula": "2000", "reflectances": "colorchecker"}
+    found = match_filters(pale, design, top=1, **options)
+    check = evaluate(camera, filter=found.filters, grid=GRID, **options)
+    assert found.design.delta_e.mean == pytest.approx(check.delta_e.mean)
+    assert [record.source for record in found.design.inputs if record.role == "illuminants"] == ["A"]
+    with pytest.raises(InputError, match="need a saved design"):
+        match_filters(pale, design.filters, illuminants="A")
