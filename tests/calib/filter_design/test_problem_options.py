@@ -17,9 +17,9 @@ from calib.filter_design.problem import ProblemOptions
 from calib.filter_design.resampling import resample_spectra
 
 FUNCTIONS = ("evaluate", "design_prefilter", "sweep_prefilter", "design_set", "compare_channels", "design_light")
-FUNCTIONS += ("design_coating", "select_filters", "select_leds", "advise", "compare")
+FUNCTIONS += ("design_coating", "select_filters", "select_leds", "match_filters", "advise", "compare")
 COMMANDS = ("evaluate", "design prefilter", "design sweep", "design set", "design channels", "design light")
-COMMANDS += ("design coating", "select", "advise", "compare")
+COMMANDS += ("design coating", "select", "match", "advise", "compare")
 FORMATS = Path(__file__).parents[3] / "fixtures" / "formats"
 ASKED = {
     "reflectances": "ces-99",
