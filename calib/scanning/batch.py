@@ -23,7 +23,7 @@ from calib.scanning.sources import ObjectFiles
 from calib.scanning.writing import Counts, Finish, cube_paths, write_picture
 from drivers.frames.memory import memory_errors
 
-FRINGES_SHOW_PX = 0.5
+FRINGES_SHOW_PX = 0.4
 """The misregistration from which a sharp edge has a coloured rim."""
 _UNLIKE_WORTH_A_WARNING = 0.01
 """The share of an image's pixels. Noise and sharp edges give a few in any image."""

@@ -16,7 +16,8 @@ from calib.scanning.samples import Mask, Samples, Sum, Window, by_channel, strip
 from calib.scanning.shot import Shot
 from designs.imaging.borders import fill_borders
 from designs.imaging.mosaics import binned, block_means, demosaiced, tile_shape
-from designs.imaging.registration import REDUCED_SIDE, Alignment, Band, Image, align, displacement_px
+from designs.imaging.registration import REDUCED_SIDE, Alignment, Band, align, displacement_px
+from designs.imaging.tiles import Image
 from designs.spectra import Array
 
 _T = TypeVar("_T")
@@ -191,14 +192,15 @@ class Picture:
         planes, mask = self.layers[at].planes(Window(top, int(np.clip(max(reached) + 3, top + 1, height)), 0, width))
         local = np.column_stack([warp[:, :2], warp @ (0, rows.top, 1) - (0, top)])
 
-        def moved(image: Image, how: int, into: Image | None = None) -> Image:
+        def moved(image: Image, how: int) -> Image:
             size = width, rows.bottom - rows.top
             return np.asarray(
-                cv2.warpAffine(image, local, size, into, how | cv2.WARP_INVERSE_MAP, cv2.BORDER_REPLICATE)
+                cv2.warpAffine(image, local, size, None, how | cv2.WARP_INVERSE_MAP, cv2.BORDER_REPLICATE)
             )
 
         for plane, own in zip(planes, out, strict=False):
-            moved(plane, cv2.INTER_CUBIC, own)
+            # OpenCV's cubic alone sharpens edges and noise. This blend is near Catmull and Rom's, which does neither.
+            cv2.addWeighted(moved(plane, cv2.INTER_CUBIC), 2 / 3, moved(plane, cv2.INTER_LINEAR), 1 / 3, 0, own)
         return None if mask is None else moved(mask.astype(np.float32), cv2.INTER_LINEAR) > 0.1
 
     def sample(self, count: int = 300) -> Image:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from calib.measurement.matching import without_pixels
 from designs.imaging.mosaics import tiled
-from designs.imaging.registration import Image
+from designs.imaging.tiles import Image
 from drivers.frames.frame import Frame
 
 _HELD_BYTES = 900_000_000

@@ -18,7 +18,7 @@ from calib.measurement.procedures.shots import too_dark
 from calib.scanning.samples import Mask, Samples, Store, Sum, Window, by_channel, in_sixteen_bits, strips, total
 from calib.scanning.sources import FrameFile, ShotFiles
 from designs.imaging.mosaics import tile_shape
-from designs.imaging.registration import Image
+from designs.imaging.tiles import Image
 from designs.spectra import Array
 from drivers.frames.frame import Frame
 

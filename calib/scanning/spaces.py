@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from calib.errors import InputError
 from calib.files import icc
-from designs.imaging.registration import Image
+from designs.imaging.tiles import Image
 from designs.spectra import Array
 
 SPACES = {"ecirgb": "eciRGB v2", "prophoto": "ProPhoto RGB", "lab": "CIELAB", "srgb": "sRGB", "xyz": "XYZ"}

@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.errors import CalibWarning, MeasurementError
 from calib.measurement.charts.definition import Chart
-from designs.imaging.registration import Image
+from designs.imaging.tiles import Image
 from designs.resampling import resample
 from designs.spectra import Array
 from drivers.frames.frame import Frame

@@ -3,12 +3,16 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from designs.imaging.registration import Image
+from designs.imaging.tiles import Image
 from designs.spectra import Array
 
 _APART_PX = 6
 """About how far a border's pixel lies from one that every shot saw."""
 _SAMPLED_PAIRS = 4000
+_AROUND = 4 * (np.indices((3, 3)).reshape(2, -1, 1) - 1)
+"""The rows and columns, from the nearest pixel that every shot saw, of those that a border's pixel is likened to."""
+_NOISE_VARIANCE = 1e-5
+"""Of the white. Pixels that differ by less are equally alike."""
 
 
 def fill_borders(
@@ -16,8 +20,8 @@ def fill_borders(
 ) -> NDArray[np.bool_]:
     """Estimate each channel where its shot saw nothing, in place, and say where that was.
 
-    A missing channel is that of the nearest pixel which all shots saw, changed as the channels that are present imply.
-    How the channels change together is learnt from the strip itself.
+    A missing channel is that of nearby pixels which all shots saw, weighted by their likeness in the channels that are
+    present, and changed as those channels imply. How the channels change together is learnt from the strip itself.
 
     Args:
         strip: Shape (channels, rows, width), from the row `top`. It must reach into `seen`.
@@ -37,14 +41,19 @@ def fill_borders(
     changes = changes.reshape(len(strip), -1).astype(np.float64)
     together = changes @ changes.T
     together += (1e-3 * np.trace(together) / len(strip) + 1e-12) * np.eye(len(strip))
-    patterns, kinds = np.unique(
+    _, kinds = np.unique(
         np.packbits(missing, axis=0).T.copy().view(f"V{-(-len(strip) // 8)}"), return_inverse=True
     )
-    for kind in range(len(patterns)):
+    for kind in np.unique(kinds.ravel()[missing.any(axis=0)]):
         own = kinds.ravel() == kind
         absent, rows, columns = missing[:, own.argmax()], y[own], x[own]
-        nearest = strip[:, rows.clip(first, last - 1), columns.clip(left, right - 1)]
+        own_values = strip[:, rows, columns]
+        near_rows = (rows.clip(first, last - 1) + _AROUND[0]).clip(first, last - 1)
+        near = strip[:, near_rows, (columns.clip(left, right - 1) + _AROUND[1]).clip(left, right - 1)]
+        unlike = np.square(near[~absent] - own_values[~absent, None]).sum(axis=0) + np.float32(_NOISE_VARIANCE)
+        weights = 1 / unlike
+        nearest = (near * weights).sum(axis=1) / weights.sum(axis=0)
         gains = np.linalg.solve(together[~absent][:, ~absent], together[~absent][:, absent]).T
-        estimate = nearest[absent] + gains @ (strip[:, rows, columns] - nearest)[~absent]
+        estimate = nearest[absent] + gains @ (own_values - nearest)[~absent]
         strip[np.flatnonzero(absent)[:, None], rows, columns] = np.maximum(estimate, np.minimum(nearest[absent], 0))
     return border

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from designs.imaging.registration import Image
+from designs.imaging.tiles import Image
 
 Layout = NDArray[np.intp]
 
