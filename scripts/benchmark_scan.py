@@ -87,7 +87,9 @@ def plain_scan(folder: Path) -> None:
     height, width = bands[0].shape
     warps = [np.eye(2, 3, dtype=np.float32) for _ in bands]
     for factor in (32, 8):  # Far cheaper than at full size, and less exact.
-        small = [edges(cv2.resize(band, None, fx=1 / factor, fy=1 / factor, interpolation=cv2.INTER_AREA)) for band in bands]
+        small = [
+            edges(cv2.resize(band, None, fx=1 / factor, fy=1 / factor, interpolation=cv2.INTER_AREA)) for band in bands
+        ]
         to_full = np.array([[factor, 0, (factor - 1) / 2], [0, factor, (factor - 1) / 2], [0, 0, 1]])
         for index in set(range(len(bands))) - {_REFERENCE}:
             start = np.linalg.solve(to_full, np.vstack([warps[index], (0, 0, 1)]) @ to_full)[:2].astype(np.float32)
@@ -95,7 +97,9 @@ def plain_scan(folder: Path) -> None:
             warps[index] = (to_full @ np.vstack([found, (0, 0, 1)]) @ np.linalg.inv(to_full))[:2]
     for index in set(range(len(bands))) - {_REFERENCE}:
         how, size = cv2.WARP_INVERSE_MAP, (width, height)
-        bands[index] = cv2.warpAffine(bands[index], warps[index], size, None, how | cv2.INTER_CUBIC, cv2.BORDER_REPLICATE)
+        bands[index] = cv2.warpAffine(
+            bands[index], warps[index], size, None, how | cv2.INTER_CUBIC, cv2.BORDER_REPLICATE
+        )
         masks[index] = cv2.warpAffine(masks[index].view(np.uint8), warps[index], size, None, how) > 0
     d65_to_ecirgb = np.array([[1.8554, -0.4551, -0.2832], [-0.9472, 1.9073, -0.0065], [0.0729, -0.1514, 0.9939]])
     rgb = np.stack(bands, axis=-1) @ (np.load(folder / "matrix.npy") @ d65_to_ecirgb.T).astype(np.float32)
@@ -144,7 +148,9 @@ def main() -> int:
         cube = measured("calib scan --cube", *scan, folder / "cube", folder / "frames", "--cube")
         theirs, own = (tifffile.memmap(folder / path)[::7, ::7] / 655.35 for path in ("plain.tif", "one/object-1.tif"))
         print(f"The two images differ by {np.abs(theirs - own).mean():.2f}% of the scale on average.")
-    print(f"calib scan is {plain[0] / ours[0]:.1f} times as fast, and {plain[1] / ours[1]:.1f} times by processor time.")
+    print(
+        f"calib scan is {plain[0] / ours[0]:.1f} times as fast, and {plain[1] / ours[1]:.1f} times by processor time."
+    )
     return int(plain[0] / ours[0] < LEAST_SPEED_UP or max(batch[2], cube[2]) > MOST_GB)
 
 

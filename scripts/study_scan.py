@@ -32,7 +32,9 @@ from drivers.simulated.parts import AXIS_NM
 from drivers.simulated.truth import true_affine, true_picture
 
 PERFECT = "vignetting = 0\nprnu = 0\ndsnu_e = 0\n"
-FAULTS = "shot_shift_px = 10\nshot_scale = 0.004\nuneven_light = 0.3\ndust = 12\nhot_pixels = 0.001\npedestal_dn = 200\n"
+FAULTS = (
+    "shot_shift_px = 10\nshot_scale = 0.004\nuneven_light = 0.3\ndust = 12\nhot_pixels = 0.001\npedestal_dn = 200\n"
+)
 MOST_LOSS, MOST_PX = 0.15, 0.1
 _NM = np.arange(400.0, 701.0, 5)
 
@@ -63,7 +65,9 @@ def six_band_bench(folder: Path, seed: int, physics: str) -> Path:
 
 def trial(folder: Path, seed: int, physics: str) -> Trial:
     bench = six_band_bench(folder, seed, physics)
-    [image] = scan_at_bench(folder / "lab", folder / "design.json", bench=bench, name="a", out=folder, space="xyz").images
+    [image] = scan_at_bench(
+        folder / "lab", folder / "design.json", bench=bench, name="a", out=folder, space="xyz"
+    ).images
     optics = build_simulator(BenchFile.parse(bench.read_text(encoding="utf-8"), bench)).optics
     true = {name: np.vstack([true_affine(optics, slot), (0, 0, 1)]) for slot, name in enumerate(image.warps, 2)}
     light = resample(calib.load_spectra("D65"), AXIS_NM, outside="zero").values[:, 0]
@@ -73,7 +77,9 @@ def trial(folder: Path, seed: int, physics: str) -> Trial:
     truth = xyz_to_lab(true_picture(optics, weights, true[image.reference][:2]), weights.sum(axis=0))
     errors = delta_e(xyz_to_lab(tifffile.imread(image.path).astype(float), np.array(image.white_xyz)), truth)
     y, x = np.mgrid[0 : image.height : 9j, 0 : image.width : 9j].reshape(2, -1)
-    wrong = [np.array(own) - (true[name] @ np.linalg.inv(true[image.reference]))[:2] for name, own in image.warps.items()]
+    wrong = [
+        np.array(own) - (true[name] @ np.linalg.inv(true[image.reference]))[:2] for name, own in image.warps.items()
+    ]
     apart = np.linalg.norm(np.array(wrong) @ np.array([x, y, np.ones(x.size)]), axis=1)
     rms_px = float(np.sqrt(np.square(apart).mean(axis=1)).max())
     return Trial(float(errors.mean()), rms_px, float(apart.max()), image.misregistration_px or 0.0)

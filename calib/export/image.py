@@ -22,7 +22,7 @@ from calib.measurement.charts.location import ChartLocation
 from calib.measurement.charts.reading import frame_doubts
 from calib.measurement.charts.sample import each_patch
 from calib.measurement.matching import light_scale, pedestal_caution, require_same_sensor, without_pixels
-from calib.scanning.batch import FRINGES_SHOW_PX, clipped_sentence, impossible_sentence
+from calib.scanning.batch import FRINGES_SHOW_PX, clipped_sentence, gamut_sentence
 from calib.scanning.colouring import places_in
 from calib.scanning.picture import Layer, Picture, register
 from calib.scanning.samples import Samples, Store
@@ -165,9 +165,9 @@ def export_image(
     if counts.clipped:
         _warn(clipped_sentence(counts.clipped, width * height, finish))
     if counts.out_of_gamut and finish.space.key == "xyz":
-        _warn(impossible_sentence(counts.out_of_gamut))
+        _warn(gamut_sentence(counts.out_of_gamut, finish))
     elif counts.out_of_gamut:
-        remarks += (f"{counts.out_of_gamut:,} pixels lie out of the gamut of {name}, and are cut to it.",)
+        remarks += (gamut_sentence(counts.out_of_gamut, finish),)
     notes = (*calibration.notes, f"{width} x {height} pixels. The white comes from {origin}.", *remarks)
     return Export(Path(out), f"{name} TIFF", simulated, notes)
 

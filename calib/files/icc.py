@@ -10,13 +10,12 @@ from designs.spectra import Array
 
 D50 = np.array([0.9642, 1.0, 0.8249])
 """The white of the profile connection space."""
+_BRADFORD = np.array([[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]])
 
 
 def adaptation(from_xyz: Array, to_xyz: Array = D50) -> Array:
     """The linear Bradford transform that ICC and DNG prescribe, for XYZ as a column."""
-    import colour
-
-    return np.asarray(colour.adaptation.matrix_chromatic_adaptation_VonKries(from_xyz, to_xyz, transform="Bradford"))
+    return np.asarray(np.linalg.solve(_BRADFORD, (_BRADFORD @ to_xyz / (_BRADFORD @ from_xyz))[:, None] * _BRADFORD))
 
 
 def matrix_profile(

@@ -26,7 +26,7 @@ _SAME_SCALE = 1.5
 
 def without_pixels(frame: Frame) -> Frame:
     """All that is known of a frame, in no memory. Every function here takes one of these."""
-    return replace(frame, data=np.broadcast_to(np.zeros((), frame.data.dtype), frame.data.shape))
+    return replace(frame, data=np.broadcast_to(np.zeros((), frame.data.dtype.newbyteorder("=")), frame.data.shape))
 
 
 def less_dark(frame: Frame, dark_dn: Array) -> Frame:

@@ -25,8 +25,8 @@ from drivers.frames.memory import memory_errors
 
 FRINGES_SHOW_PX = 0.4
 """The misregistration from which a sharp edge has a coloured rim."""
-_UNLIKE_WORTH_A_WARNING = 0.01
-"""The share of an image's pixels. Noise and sharp edges give a few in any image."""
+_WORTH_A_WARNING = 0.01
+"""The share of an image's pixels. Noise and sharp edges put a few out of gamut, or unlike the samples, in any image."""
 
 
 @dataclass(frozen=True)
@@ -116,9 +116,9 @@ class Batch:
             )
         if counts.clipped:
             yield f"{name}: {clipped_sentence(counts.clipped, pixels, self.finish)}"
-        if counts.out_of_gamut and self.finish.space.key == "xyz":
-            yield f"{name}: {impossible_sentence(counts.out_of_gamut)}"
-        if counts.unlike > _UNLIKE_WORTH_A_WARNING * pixels:
+        if counts.out_of_gamut > _WORTH_A_WARNING * pixels:
+            yield f"{name}: {gamut_sentence(counts.out_of_gamut, self.finish)}"
+        if counts.unlike > _WORTH_A_WARNING * pixels:
             yield (
                 f"{name}: {counts.unlike / pixels:.0%} of the pixels are unlike all the training samples, so their "
                 "reflectances are guesses. The map of uncertainty flags them."
@@ -130,7 +130,9 @@ def clipped_sentence(count: int, pixels: int, finish: Finish) -> str:
     return f"{count:,} pixels ({count / pixels:.2%}) are clipped, and are written as {shown}."
 
 
-def impossible_sentence(count: int) -> str:
+def gamut_sentence(count: int, finish: Finish) -> str:
+    if finish.space.key != "xyz":
+        return f"{count:,} pixels lie out of the gamut of {finish.space.name} or above its white, and are cut to it."
     return f"{count:,} pixels lie out of the correction's gamut: it gave them a negative X, Y or Z, which is set to 0."
 
 

@@ -12,7 +12,7 @@ import cv2
 import numpy as np
 
 from calib.measurement.charts.location import ChartLocation
-from calib.scanning.samples import Mask, Samples, Sum, Window, by_channel, strips
+from calib.scanning.samples import Mask, Samples, Sum, Window, strips
 from calib.scanning.shot import Shot
 from designs.imaging.borders import fill_borders
 from designs.imaging.mosaics import binned, block_means, demosaiced, tile_shape
@@ -86,24 +86,17 @@ class Layer:
     @cached_property
     def band(self) -> Band:
         """All its channels as one grey image, to register by."""
-        like = self.shot.like
-        factor = -(-max(self.size) // REDUCED_SIDE)
-        tile = math.lcm(*tile_shape(like.layout))
-        by_samples = factor > 1 and like.layout is not None and self.side == 1
-        factor = -(-factor // tile) * tile if by_samples else factor
 
         def grey(*window: int) -> Image:
             planes = self.planes(Window(*window))[0]
             return _mixed(np.full(len(planes), 1 / len(planes)), planes)
 
-        def reduced(strip: Window) -> Image:
-            if not by_samples:
-                return block_means(grey(*strip), factor)
-            values = self.shot.responses(self.signal, self.frames, strip, self._channels)[0]
-            return block_means(values * by_channel(self.mix.sum(axis=0), like, strip), factor)
-
-        whole = (strip for strip in strips(self.size, factor) if strip.bottom - strip.top >= factor)
-        return Band(self.size, np.vstack([reduced(strip) for strip in whole]), factor, grey)
+        if max(self.size) <= REDUCED_SIDE or min(self.size) < REDUCED_SIDE // 4:
+            return Band(self.size, np.ascontiguousarray(grey(0, self.size[1], 0, self.size[0])), 1, grey)
+        step = math.lcm(*tile_shape(self.shot.like.layout), self.side) // self.side
+        factor = min(math.ceil(max(self.size) / REDUCED_SIDE), min(self.size) * 8 // REDUCED_SIDE)
+        factor = math.ceil(factor / step) * step
+        return Band(self.size, self.shot.reduced(self.signal, factor * self.side), factor, grey)
 
 
 def _mixed(weights: Array, planes: Sequence[Image]) -> Image:

@@ -1,18 +1,23 @@
-"""Frames' samples, in memory while there is room and on disk after that, and weighted sums of parts of them."""
+"""Frames' samples, and weighted sums of parts of them.
 
+An uncompressed TIFF's are read from its own file. Others stay in memory while there is room, and go to disk after that.
+"""
+
+import math
 import tempfile
 import threading
 import weakref
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from calib.errors import InputError
 from calib.measurement.matching import without_pixels
-from designs.imaging.mosaics import tiled
+from designs.imaging.mosaics import block_means, tiled
 from designs.imaging.tiles import Image
 from drivers.frames.frame import Frame
 
@@ -69,24 +74,42 @@ class Samples:
     """
 
     def __init__(self, frame: Frame, store: Store) -> None:
-        self.frame, self.highest = without_pixels(frame), float(frame.data.max())
-        self._data: NDArray[Any] | None = frame.data
-        if not store.has_room(self, frame.data.nbytes):
-            self._data, self._lock = None, threading.Lock()
-            self._file = tempfile.TemporaryFile(dir=store.folder)  # noqa: SIM115 (It lives as long as this does.)
-            weakref.finalize(self, self._file.close)
+        data = frame.data
+        self.frame, self.highest = without_pixels(frame), float(data.max())
+        self._data: NDArray[Any] | None = None
+        self._reduced: dict[int, Image] = {}
+        self._lock, self._offset = threading.Lock(), 0
+        if isinstance(data, np.memmap) and data.filename and data.flags.c_contiguous:
+            self._file: BinaryIO = Path(data.filename).open("rb")  # noqa: SIM115 (It lives as long as this does.)
+            self._offset = data.offset
+        elif store.has_room(self, data.nbytes):
+            self._data = np.array(data, self.frame.data.dtype, copy=isinstance(data, np.memmap) or None)
+            return
+        else:
+            self._file = tempfile.TemporaryFile(dir=store.folder)  # noqa: SIM115
             for strip in strips(frame.size):
-                self._file.write(np.ascontiguousarray(frame.data[strip.top : strip.bottom]).data)
+                self._file.write(np.ascontiguousarray(data[strip.top : strip.bottom], self.frame.data.dtype).data)
             self._file.flush()
+        weakref.finalize(self, self._file.close)
 
     def stored(self, window: Window) -> NDArray[Any]:
         if self._data is not None:
             return self._data[window.top : window.bottom, window.left : window.right]
         rows = np.empty((window.bottom - window.top, *self.frame.data.shape[1:]), self.frame.data.dtype)
         with self._lock:
-            self._file.seek(window.top * rows[0].nbytes)
-            self._file.readinto(rows.data)
+            self._file.seek(self._offset + window.top * rows[0].nbytes)
+            if self._file.readinto(rows.data) != rows.nbytes:  # type: ignore[attr-defined]
+                raise InputError(f"{self.frame.path} was cut short while it was being read. Scan it again.")
         return rows[:, window.left : window.right]
+
+    def reduced(self, factor: int) -> Image:
+        """The mean above black of all samples in each square of this side."""
+        if factor not in self._reduced:
+            whole = (strip for strip in strips(self.frame.size, factor) if strip.bottom - strip.top >= factor)
+            means = np.vstack([block_means(self.stored(strip), factor) for strip in whole])
+            grey = means if means.ndim == 2 else means.mean(axis=2)
+            self._reduced[factor] = grey - np.float32(self.frame.black_level.mean())
+        return self._reduced[factor]
 
     def clipped(self, window: Window, channels: Sequence[int]) -> Mask | None:
         """Shape (rows, columns), or None if no sample of these channels is."""
@@ -95,8 +118,13 @@ class Samples:
         levels[list(channels)] = np.minimum(own, frame.clip_level)
         if self.highest < levels.min() or (values := self.stored(window)).max() < levels.min():
             return None
-        over = values >= by_channel(levels, frame, window)
-        return np.asarray(over if frame.layout is not None else over.any(axis=2))
+        if values.dtype.kind != "f" and (levels == levels[0]).all():
+            return any_channel(values >= math.ceil(levels[0]))  # Several times quicker than through floats.
+        return any_channel(values >= by_channel(levels, frame, window))
+
+
+def any_channel(mask: Mask) -> Mask:
+    return mask if mask.ndim == 2 else mask[..., 0] if mask.shape[2] == 1 else np.asarray(mask.any(axis=2))
 
 
 Sum = list[tuple[float, Samples]]

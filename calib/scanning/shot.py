@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Self
 
 import cv2
@@ -15,7 +16,18 @@ from calib.measurement.bench.file import BenchFile, Setup
 from calib.measurement.matching import dark_weights, less_dark, light_scale, number_scale, require_unmixed
 from calib.measurement.procedures.frame_options import reading_frames_as
 from calib.measurement.procedures.shots import too_dark
-from calib.scanning.samples import Mask, Samples, Store, Sum, Window, by_channel, in_sixteen_bits, strips, total
+from calib.scanning.samples import (
+    Mask,
+    Samples,
+    Store,
+    Sum,
+    Window,
+    any_channel,
+    by_channel,
+    in_sixteen_bits,
+    strips,
+    total,
+)
 from calib.scanning.sources import FrameFile, ShotFiles
 from designs.imaging.mosaics import tile_shape
 from designs.imaging.tiles import Image
@@ -103,10 +115,9 @@ class Shot:
         for share, (_, mean) in zip(shares, self.darks, strict=True):
             for band in (bands := _bands(frame)):
                 values = total(mean, band)
-                own = (
-                    np.broadcast_to(by_channel(np.arange(dark_dn.size), frame, band), values.shape).ravel().astype(int)
-                )
-                dark_dn += share * np.bincount(own, values.ravel()) / np.bincount(own) / len(bands)
+                own = by_channel(np.arange(dark_dn.size), frame, band)
+                means = [values.mean(where=own == channel, dtype=np.float64) for channel in range(dark_dn.size)]
+                dark_dn += share * np.array(means) / len(bands)
         return less_dark(frame, dark_dn)
 
     def responses(
@@ -120,13 +131,21 @@ class Shot:
         else:
             values, white = total([(w / self.flat[0], each) for w, each in signal], window), self.flat[1].stored(window)
             if self.has_unlit and not white.all():
-                masks.append(_any_channel(white == 0))
+                masks.append(any_channel(white == 0))
                 white = np.where(white == 0, np.float32(np.inf), white)
             values /= white
-        mask = np.logical_or.reduce(masks) if masks else None
+        mask = reduce(np.logical_or, masks) if masks else None
         if self.defects is not None:
             _mend(values, mask, self.defects, window, self.like)
-        return values, mask
+        return values, mask if mask is not None and mask.any() else None
+
+    def reduced(self, signal: Sum, factor: int) -> Image:
+        """The responses of all channels together in squares of this side, with no pixel mended."""
+        values = np.sum([np.float32(weight) * samples.reduced(factor) for weight, samples in signal], axis=0)
+        if self.flat is None:
+            return np.asarray(values / np.float32(self.white_dn.mean()))
+        white = np.float32(self.flat[0]) * self.flat[1].reduced(factor)
+        return np.asarray(values / np.maximum(white, np.float32(_UNLIT_SHARE * self.white_dn.mean())))
 
 
 def prepare_shot(files: ShotFiles, reader: FrameReader, like: Frame | None = None) -> Shot:
@@ -167,7 +186,7 @@ def _darks(files: Sequence[FrameFile], reader: FrameReader) -> tuple[list[tuple[
             step, frame = in_sixteen_bits(mean, 2 * lowest - middle - 1e-6, highest)
             mean = [(step, Samples(frame, reader.store))]
         if highest > limit:
-            hot += [_lone(_any_channel(total(mean, strip) > limit), strip) for strip in strips(first.size)]
+            hot += [_lone(any_channel(total(mean, strip) > limit), strip) for strip in strips(first.size)]
         darks.append((first, mean))
     return darks, [each for each in hot if each.size]
 
@@ -187,7 +206,7 @@ def _with_flats(shot: Shot, flats: Sequence[Samples], store: Store) -> tuple[Sho
     for plane in planes:
         some = plane.samples[:: len(plane.samples) // 64 + 1].astype(np.float32)
         levels[plane.channel] = np.median(some)
-        scatter[plane.channel] = 1.05 * np.median(np.abs(np.diff(some, axis=1)))
+        scatter[plane.channel] = 1.05 * np.median(np.abs(np.diff(some[:, ::2], axis=1)))
     live = ~too_dark(levels * step, np.full(count, 1e-4 * step * levels.max()), like.data.dtype.kind in "ui")
     if not (live & (levels > 2 * scatter)).any():
         raise MeasurementError(f"The flats of {shot.name!r} are too dark to divide by. Lengthen the exposure.")
@@ -196,11 +215,11 @@ def _with_flats(shot: Shot, flats: Sequence[Samples], store: Store) -> tuple[Sho
     for strip in strips(like.size):
         codes = white.data[strip.top : strip.bottom]
         masks = [mask for flat in flats if (mask := flat.clipped(strip, lit)) is not None]
-        clipped += int(np.count_nonzero(np.logical_or.reduce(masks)))
+        clipped += max((int(np.count_nonzero(mask)) for mask in masks), default=0)
         if codes.min() <= limits.max():
-            masks.append(_any_channel(codes < by_channel(limits, like, strip)))
-            np.maximum(codes, 1, out=codes)
-        if masks and (bad := np.logical_or.reduce(masks)).any():
+            masks.append(any_channel(codes < by_channel(limits, like, strip).astype(np.uint16)))
+            codes[codes == 0] = 1
+        if masks and (bad := reduce(np.logical_or, masks)).any():
             dead.append(_lone(bad, strip))
             bad[dead[-1][0] - strip.top, dead[-1][1]] = False
             codes[bad] = 0
@@ -266,18 +285,12 @@ def _glance(terms: Sum) -> Array:
     return np.asarray(cv2.resize(lines, (_GLANCE_CELLS, _GLANCE_CELLS), interpolation=cv2.INTER_AREA), dtype=np.float64)
 
 
-def _any_channel(mask: Mask) -> Mask:
-    return mask if mask.ndim == 2 else mask[..., 0] if mask.shape[2] == 1 else np.asarray(mask.any(axis=2))
-
-
 def _lone(mask: Mask, strip: Window) -> NDArray[np.intp]:
     """The rows and columns of those that have few others about them, so that their neighbours can stand in."""
     rows, columns = np.divmod(np.flatnonzero(mask), mask.shape[1])
-    if rows.size:
-        alone = (
-            cv2.boxFilter(np.ascontiguousarray(mask).view(np.uint8), -1, (5, 5), normalize=False)[rows, columns] <= 5
-        )
-        rows, columns = rows[alone], columns[alone]
+    if rows.size > 5:
+        around = cv2.boxFilter(np.ascontiguousarray(mask).view(np.uint8), -1, (5, 5), normalize=False)[rows, columns]
+        rows, columns = rows[around <= 5], columns[around <= 5]
     return np.array([rows + strip.top, columns], dtype=np.intp)
 
 

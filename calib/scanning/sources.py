@@ -41,7 +41,7 @@ class FrameFile:
     def read(self, setup: Setup) -> Frame:
         if self.sha256 and not (self.path.is_file() and checksum(self.path) == self.sha256):
             raise InputError(f"{self.path}, the session's copy of {self.name}, is missing or changed. Restore it.")
-        frame = linear_frame(self.path, setup)
+        frame = linear_frame(self.path, setup, mapped=True)
         return replace(frame, path=Path(self.name), exposure_s=self.exposure_s or frame.exposure_s or self.named_s)
 
     def on_record(self) -> dict[str, str]:

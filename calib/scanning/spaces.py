@@ -1,7 +1,7 @@
 """The colour spaces that an image can be written in, each with its ICC profile."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -80,19 +80,45 @@ class _Xyz(Space):
         return np.asarray(np.where(np.isnan(values), self.white_xyz, values))
 
 
+class _Standard(NamedTuple):
+    """An RGB space: its primaries' x and y, its white, and a curve that is a line up to `toe` and a power beyond."""
+
+    primaries: tuple[tuple[float, float], ...]
+    white_xyz: Array
+    power: float
+    offset: float
+    toe: float
+    slope: float
+
+    def encoded(self, linear: Array) -> Array:
+        curved = (1 + self.offset) * linear ** (1 / self.power) - self.offset
+        return np.where(linear > self.toe, curved, self.slope * linear)
+
+    def decoded(self, codes: Array) -> Array:
+        curved = ((codes + self.offset) / (1 + self.offset)) ** self.power
+        return np.where(codes > self.slope * self.toe, curved, codes / self.slope)
+
+
+_D65 = np.array([0.3127, 0.3290, 0.3583]) / 0.3290
+_STANDARDS = {
+    "ecirgb": _Standard(((0.67, 0.33), (0.21, 0.71), (0.14, 0.08)), icc.D50, 3, 0.16, _KNEE**3, 0.01 * (29 / 3) ** 3),
+    "prophoto": _Standard(((0.7347, 0.2653), (0.1596, 0.8404), (0.0366, 0.0001)), icc.D50, 1.8, 0, 1 / 512, 16),
+    "srgb": _Standard(((0.64, 0.33), (0.30, 0.60), (0.15, 0.06)), _D65, 2.4, 0.055, 0.0031308, 12.92),
+}
+"""From ISO/TS 22028-4, ISO 22028-2 and IEC 61966-2-1. The package colour-science takes too long to import."""
+
+
 class _Rgb(Space):
     def __init__(self, key: str, white_xyz: Array) -> None:
-        import colour
-
         super().__init__(key, white_xyz)
-        known = colour.RGB_COLOURSPACES["ECI RGB v2" if key == "ecirgb" else self.name]
-        own_white = colour.xy_to_XYZ(known.whitepoint) if key == "srgb" else icc.D50
-        to_xyz = colour.normalised_primary_matrix(known.primaries, colour.XYZ_to_xy(own_white))
-        self._matrix, self._decoding = np.linalg.inv(to_xyz) @ icc.adaptation(white_xyz, own_white), known.cctf_decoding
+        own = _STANDARDS[key]
+        primaries = np.array([(x, y, 1 - x - y) for x, y in own.primaries]).T
+        to_xyz = primaries * np.linalg.solve(primaries, own.white_xyz)
+        self._matrix, self._decoding = np.linalg.solve(to_xyz, icc.adaptation(white_xyz, own.white_xyz)), own.decoded
         # A table by the square root has fine steps in the shadows, where all three curves are steep.
-        self._codes = np.rint(65535 * known.cctf_encoding(np.linspace(0, 1, 65536) ** 2)).astype(np.uint16)
-        table = known.cctf_decoding(np.linspace(0, 1, 1024))
-        self.profile = icc.matrix_profile(to_xyz, own_white, self.name, decoding=table, display=True)
+        self._codes = np.rint(65535 * own.encoded(np.linspace(0, 1, 65536) ** 2)).astype(np.uint16)
+        table = own.decoded(np.linspace(0, 1, 1024))
+        self.profile = icc.matrix_profile(to_xyz, own.white_xyz, self.name, decoding=table, display=True)
 
     def encode(self, xyz: Image) -> tuple[NDArray[Any], NDArray[np.bool_]]:
         linear = _transformed(xyz, self._matrix)

@@ -41,9 +41,7 @@ def fill_borders(
     changes = changes.reshape(len(strip), -1).astype(np.float64)
     together = changes @ changes.T
     together += (1e-3 * np.trace(together) / len(strip) + 1e-12) * np.eye(len(strip))
-    _, kinds = np.unique(
-        np.packbits(missing, axis=0).T.copy().view(f"V{-(-len(strip) // 8)}"), return_inverse=True
-    )
+    _, kinds = np.unique(np.packbits(missing, axis=0).T.copy().view(f"V{-(-len(strip) // 8)}"), return_inverse=True)
     for kind in np.unique(kinds.ravel()[missing.any(axis=0)]):
         own = kinds.ravel() == kind
         absent, rows, columns = missing[:, own.argmax()], y[own], x[own]

@@ -52,8 +52,10 @@ def demosaiced(samples: Image, layout: Layout, channels: Sequence[int], *, by_gr
         planes = cv2.split(cv2.demosaicing(whole + np.uint16(32768) - green, codes[1]))
         offset -= 32768 * step
     found = (cv2.addWeighted(planes[at], step, green, step * follows, offset, dtype=cv2.CV_32F) for at in channels)
+    if follows:  # Beside a hard edge between colours, the differences overshoot into the negative.
+        return [np.maximum(plane[2:-2, 2:-2], np.float32(min(low, 0))) for plane in found]
     return [
-        (plane if follows or at != 1 else cv2.sepFilter2D(plane, -1, _AS_SOFT, _AS_SOFT))[2:-2, 2:-2]
+        (cv2.sepFilter2D(plane, -1, _AS_SOFT, _AS_SOFT) if at == 1 else plane)[2:-2, 2:-2]
         for at, plane in zip(channels, found, strict=True)
     ]
 
@@ -91,7 +93,9 @@ def binned(samples: Image, layout: Layout, channels: Sequence[int], side: int) -
 def block_means(image: Image, side: int) -> Image:
     """Rows and columns that fill no square are left out."""
     height, width = image.shape[0] // side, image.shape[1] // side
-    means = cv2.resize(image[: height * side, : width * side], (width, height), interpolation=cv2.INTER_AREA)
+    whole = image[: height * side, : width * side]
+    whole = whole if whole.dtype in (np.uint16, np.float32) else whole.astype(np.float32)
+    means = cv2.resize(whole, (width, height), interpolation=cv2.INTER_AREA)
     return np.asarray(means, dtype=np.float32)
 
 

@@ -26,6 +26,8 @@ _LEFT_OUT = 1e4
 """A ridge that takes a term's weight away."""
 _ROOT_FLOOR = 0.01
 """Added under the root, so that noise about black is not magnified."""
+_HIGHEST = 1.2
+"""Estimates stay between 0 and this, which leaves room for a brightener, unless a sample itself is higher."""
 _FOLDS, _NOISY_ROWS = 10, 4000
 
 
@@ -42,6 +44,7 @@ class ReflectanceModel:
     weights: Array
     whitening: Array
     farthest: float
+    highest: float
     error_weights: Array
     error_range: tuple[float, float]
     held_out: Array
@@ -54,7 +57,8 @@ class ReflectanceModel:
         weights = self.error_weights.astype(kind)
         error = np.exp(np.clip(weights[:-1] @ terms + weights[-1] * np.log1p(distance), *self.error_range))
         error *= np.maximum(distance / kind(self.farthest), 1)
-        return terms.T @ self.weights.astype(kind), error, distance > self.farthest
+        spectra = terms.T @ self.weights.astype(kind)
+        return np.clip(spectra, 0, self.highest, out=spectra), error, distance > self.farthest
 
 
 def fit_reflectance(
@@ -101,6 +105,7 @@ def fit_reflectance(
         (plain[1] + rooted[1]) / 2,
         whitening,
         float(distances.max()),
+        max(float(reflectances.max()), _HIGHEST),
         error_weights,
         (float(np.log(np.percentile(errors, 5))), float(np.log(errors.max()))),
         held_out[:count],

@@ -56,7 +56,14 @@ class TileMatch:
 
     @classmethod
     def of(
-        cls, points: Image, fixed: Sheet, moving: Sheet, size: tuple[int, int], least: float, *, may_invert: bool = False
+        cls,
+        points: Image,
+        fixed: Sheet,
+        moving: Sheet,
+        size: tuple[int, int],
+        least: float,
+        *,
+        may_invert: bool = False,
     ) -> Self:
         return cls(points, _sampled(fixed, points), moving, np.array(size), least, may_invert)
 
@@ -144,7 +151,9 @@ def _sampled(sheet: Sheet, points: Image) -> Image:
     """Each tile's values, with a mean of 0 and a mean square of 1 unless it is blank."""
     places = points.reshape(len(sheet.starts), -1, 2)
     if sheet.starts.any():  # As complex numbers, since NumPy is slow along an axis of two.
-        places = (places.view(np.complex64) - (sheet.starts @ (1, 1j)).astype(np.complex64)[:, None, None]).view(np.float32)
+        places = (places.view(np.complex64) - (sheet.starts @ (1, 1j)).astype(np.complex64)[:, None, None]).view(
+            np.float32
+        )
     places = places.reshape(len(points), -1, 2)
     values: Image = cv2.remap(sheet.image, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     values -= values.mean(axis=1, keepdims=True)
@@ -155,4 +164,6 @@ def _sampled(sheet: Sheet, points: Image) -> Image:
 def _slopes(tiles: Image) -> Image:
     """Shape (tiles, 2, inner pixels)."""
     across, down = tiles[:, 1:-1, 2:] - tiles[:, 1:-1, :-2], tiles[:, 2:, 1:-1] - tiles[:, :-2, 1:-1]
-    return np.asarray(np.stack([across, down], axis=1).reshape(len(tiles), 2, (tiles.shape[1] - 2) ** 2) / np.float32(2))
+    return np.asarray(
+        np.stack([across, down], axis=1).reshape(len(tiles), 2, (tiles.shape[1] - 2) ** 2) / np.float32(2)
+    )

@@ -51,7 +51,7 @@ def read_bitmap(path: Path) -> Frame:
     return replace(with_metadata(frame, tags), ppi=stated_ppi(tags))
 
 
-def read_tiff(path: Path) -> Frame:
+def read_tiff(path: Path, *, mapped: bool = False) -> Frame:
     try:
         with open_tiff(path) as file:
             page = file.pages.first
@@ -59,7 +59,7 @@ def read_tiff(path: Path) -> Frame:
             require_size(path, page.size)
             if (images := sum(not getattr(other, "subfiletype", 0) & 5 for other in file.pages)) > 1:
                 raise DriverInputError(f"{path} holds {images} images. Save each frame as a file of its own.")
-            data, white_level = _tiff_samples(path, page)
+            data, white_level = _tiff_samples(path, page, mapped)
     except DriverInputError:
         raise
     except Exception as error:  # Damaged tags fail in any number of ways.
@@ -72,13 +72,13 @@ def read_tiff(path: Path) -> Frame:
     return as_mosaic(frame, stated_pattern(path, tags)) if frame.channels == ("Y",) else frame
 
 
-def _tiff_samples(path: Path, page: Any) -> tuple[NDArray[Any], int | None]:
+def _tiff_samples(path: Path, page: Any, mapped: bool) -> tuple[NDArray[Any], int | None]:
     """Shape (H, W, C), and the top of their scale if they have one."""
     kinds = _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _COLOUR_FILTER_ARRAY
     if page.photometric not in kinds and page.compression not in _LOSSY_COMPRESSIONS:
         kind = getattr(page.photometric, "name", page.photometric)
         raise DriverInputError(f"{path} holds {kind} values, not a sensor's channels. Save it as RGB or greyscale.")
-    data = decode_page(path, page)
+    data = decode_page(path, page, mapped=mapped and page.photometric != _WHITE_IS_ZERO)
     data = data[..., : data.shape[2] - sum(kind in (1, 2) for kind in page.extrasamples)]
     if page.photometric == _RGB and data.shape[2] == 4 and data[..., 3].min() == data[..., 3].max():
         data = data[..., :3]  # Alpha or padding that is not marked as such.

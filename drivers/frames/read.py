@@ -42,8 +42,13 @@ _UNREADABLE = {
 
 
 @memory_errors()
-def read_frame(path: Path | str) -> Frame:
-    """Decode a raw, TIFF, PNG, JPEG, PGM, BMP or FITS file, told apart by content. Raises `DriverInputError`."""
+def read_frame(path: Path | str, *, mapped: bool = False) -> Frame:
+    """Decode a raw, TIFF, PNG, JPEG, PGM, BMP or FITS file, told apart by content. Raises `DriverInputError`.
+
+    Args:
+        mapped: Leave an uncompressed TIFF's samples in its file, as a read-only `numpy.memmap`. The file must then stay
+            as it is for as long as the frame lives.
+    """
     path = Path(path)
     if path.is_dir():
         raise DriverInputError(f"{path} is a folder; give an image file.")
@@ -58,7 +63,7 @@ def read_frame(path: Path | str) -> Frame:
     if start.startswith(_TIFF_STARTS) and not is_raw and not is_raw_tiff(path):
         from drivers.frames.bitmap import read_tiff  # OpenCV is slow to import, and raw files do without it.
 
-        return read_tiff(path)
+        return read_tiff(path, mapped=mapped)
     if _BITMAP.match(start) or (start.startswith(b"BM") and not is_raw):
         from drivers.frames.bitmap import read_bitmap
 

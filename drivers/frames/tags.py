@@ -58,7 +58,7 @@ def full_size(page: Any) -> Any:
     return next((child for child in page.pages or () if child.subfiletype == 0), page)
 
 
-def decode_page(path: Path, page: Any) -> NDArray[Any]:
+def decode_page(path: Path, page: Any, *, mapped: bool = False) -> NDArray[Any]:
     """A directory's samples, shape (H, W, C)."""
     require_size(path, page.size)
     ends = (start + length for start, length in zip(page.dataoffsets, page.databytecounts, strict=False))
@@ -70,7 +70,8 @@ def decode_page(path: Path, page: Any) -> NDArray[Any]:
             f"{path} is compressed in a way that cannot be read ({kind}). Convert it to an uncompressed DNG or TIFF "
             "with its maker's program."
         )
-    data = page.asarray(buffersize=_BUFFER_BYTES)
+    mapped = mapped and page.is_memmappable and page.parent.byteorder == "<"
+    data = page.asarray(out="memmap") if mapped else page.asarray(buffersize=_BUFFER_BYTES)
     return np.atleast_3d(np.moveaxis(data, 0, -1) if page.axes == "SYX" else data)
 
 

@@ -27,9 +27,9 @@ CORRECTED = "corrected-options"
 
 
 @driver_input()
-def linear_frame(path: Path, setup: Setup) -> Frame:
-    """A frame that can be measured, read as the bench file says."""
-    frame = as_mosaic(read_frame(path), setup.camera.mosaic)
+def linear_frame(path: Path, setup: Setup, *, mapped: bool = False) -> Frame:
+    """A frame that can be measured, read as the bench file says. `mapped` is as for `read_frame`."""
+    frame = as_mosaic(read_frame(path, mapped=mapped), setup.camera.mosaic)
     frame = replace(frame, linear=True) if setup.camera.linear else undo_gamma(frame)
     warn_of_frame(frame)
     if not frame.linear:

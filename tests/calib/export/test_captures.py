@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from calib import Spectra, load_spectra, save_design
 from calib.filter_design.evaluate import evaluate
 from designs.colorimetry import delta_e, xyz_to_lab
+from drivers.frames.read import read_frame
 
 CORNERS = ("--corners", "35.5,35.5 185.5,35.5 185.5,125.5 35.5,125.5")
 X_TRANS = "GGRGGBGGBGGRBRGRBGGGBGGRGGRGGBRBGBRG"
@@ -144,3 +145,41 @@ def test_a_gamma_encoded_image_is_refused(cli, tmp_path):
     tifffile.imwrite(tmp_path / "g.tif", np.full((40, 40, 3), 128, dtype=np.uint8))
     outcome = cli("export", "image", tmp_path / "g.tif", "--camera", "nikon-5100", "--out", tmp_path / "x.tif")
     assert (outcome.status, "pass --linear" in outcome.err) == (2, True)
+
+
+@pytest.mark.parametrize("case", ["gamma_in_lut_profile", "led_450_nm.dng", "orientation_6.dng"])
+def test_a_declared_gamma_a_pure_light_and_a_turned_camera(cli, shared, tmp_path, case):
+    path, out = shared / "cases" / "captures" / case, tmp_path / "o.tif"
+    given = [path / "scan.tif", "--white", path / "white.tif"] if path.is_dir() else [path, "--chart", "colorchecker"]
+    outcome = cli("export", "image", *given, "--camera", "nikon-5100", "--space", "xyz", "--out", out)
+    with tifffile.TiffFile(out) as file:
+        xyz, orientation = file.asarray(), file.pages[0].tags["Orientation"].value
+    if path.is_dir():
+        assert xyz[100, 100, 1] == pytest.approx(0.191, abs=0.01)
+    elif case.startswith("led"):
+        assert (xyz[4, 20, 1], "negative" in outcome.err) == (0, True)
+    assert orientation == (6 if case.startswith("orientation") else 1)
+
+
+def test_a_pedestal_is_named_or_taken_out_by_a_dark(cli, shared, tmp_path):
+    case, out = shared / "cases" / "captures" / "pedestal_with_dark", tmp_path / "o.tif"
+    command = ["export", "image", case / "chart-1.tif", "--white", case / "flat-1.tif", "--camera", "nikon-5100"]
+    command += ["--space", "xyz", "--out", out, "--overwrite"]
+    assert "Any pedestal" in cli(*command).err
+    assert "pedestal" not in cli(*command, "--dark", case / "dark-1.tif").err
+    assert tifffile.imread(out)[96:104, 96:104, 1].mean() == pytest.approx(0.191, abs=0.01)
+
+
+def test_what_only_scan_mends_is_named(cli, capture, scene, tmp_path):
+    nm = np.arange(400.0, 701.0, 5.0)
+    filters = Spectra(nm, scene.camera, ("a", "b", "c"), "transmittance")
+    save_design(evaluate(Spectra(nm, np.ones(nm.size), ("Y",)), filter=filters).design, tmp_path / "d.json")
+    grey = read_frame(capture(values=scene.rgb("D65")[:, 1:2], pattern=None)).data[..., 0]
+    for index in range(3):
+        tifffile.imwrite(tmp_path / f"{index}.tif", np.roll(grey, 3 * index, axis=1))
+    tifffile.imwrite(tmp_path / "w.tif", np.tile(np.linspace(40000, 55000, 228), (168, 1)).astype(np.uint16))
+    command = ["export", "image", "--design", tmp_path / "d.json", "--out", tmp_path / "x.tif"]
+    outcome = cli(*command, *(tmp_path / f"{index}.tif" for index in range(3)), *["--white", tmp_path / "w.tif"] * 3)
+    assert ("lie up to 3.0 px apart" in outcome.err, "A corner of the white" in outcome.err) == (True, True)
+    tifffile.imwrite(tmp_path / "0.tif", read_frame(capture()).data)
+    assert "--mosaic RGGB" in cli(*command, "--overwrite", *[tmp_path / "0.tif"] * 3).err

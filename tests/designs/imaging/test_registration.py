@@ -1,0 +1,43 @@
+import cv2
+import numpy as np
+import pytest
+
+from designs.imaging.mosaics import block_means
+from designs.imaging.registration import Band, align, displacement_px
+
+
+def discs(width, height, seed=0):
+    """Two bands whose contrasts have nothing to do with each other."""
+    rng, image = np.random.default_rng(seed), np.full((height, width, 2), 0.4, np.float32)
+    for x, y, radius in rng.integers(4, (width, height, width // 12), (200, 3)).tolist():
+        cv2.circle(image, (x, y), radius, rng.random(2).tolist(), -1)
+    return cv2.split(cv2.GaussianBlur(image, (0, 0), 1))
+
+
+def band(image, factor=1):
+    image = image + np.random.default_rng(int(image.sum())).normal(0, 0.005, image.shape).astype(np.float32)
+    return Band(image.shape[::-1], block_means(image, factor), factor, lambda a, b, c, d: image[a:b, c:d])
+
+
+@pytest.mark.parametrize(("width", "factor", "defocus_px"), [(480, 1, 0), (480, 1, 1.5), (1500, 4, 0)])
+def test_shift_scale_and_a_turn_are_found_whatever_the_contrast(width, factor, defocus_px):
+    size = width, width * 3 // 4
+    fixed, other = discs(*size)
+    warp = cv2.getRotationMatrix2D((size[0] / 2, size[1] / 2), 0.2, 1.004) + np.outer((9.3, -6.6), (0, 0, 1))
+    other = cv2.warpAffine(other, warp, size, borderMode=cv2.BORDER_REFLECT)
+    found = align(band(fixed, factor), band(cv2.GaussianBlur(other, (0, 0), defocus_px or 0.01), factor))
+    assert displacement_px(found.warp, size, warp) < (0.2 if defocus_px else 0.1)
+    assert found.left_px < 0.15
+
+
+def test_what_no_affine_map_can_take_out_is_reported():
+    fixed, other = discs(480, 360)
+    y, x = np.indices(fixed.shape, dtype=np.float32)
+    bent = cv2.remap(other, x + 1.5 * np.cos(y / 57), y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT)
+    assert align(band(fixed), band(bent)).left_px == pytest.approx(1.5 / np.sqrt(2), rel=0.35)
+
+
+def test_noise_or_another_picture_is_not_aligned():
+    picture, plain = discs(400, 300)[0], np.full((300, 400), 0.5, np.float32)
+    for first, second in ((plain, 0.7 * plain), (picture, plain), (picture, discs(400, 300, seed=1)[0])):
+        assert align(band(first), band(second)) is None
