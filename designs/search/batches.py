@@ -32,6 +32,12 @@ def draw_batches(wavelength_nm: Array, curves: Array, rng: np.random.Generator) 
     return np.stack(made, axis=1)
 
 
+def is_lit(problem: ColourProblem, curves: Array) -> bool:
+    """Whether every channel responds to white, under every light."""
+    weights = problem.weights(curves)
+    return bool((weights.sum(axis=-1) > 1e-12 * np.abs(weights).sum(axis=-1)).all())
+
+
 def batch_error(problem: ColourProblem, curves: Array, shares: tuple[float, ...] | None = None) -> float:
     """Mean ΔE over batches, each balanced to its own white, with the corrections that were fitted to `curves`.
 
@@ -40,16 +46,16 @@ def batch_error(problem: ColourProblem, curves: Array, shares: tuple[float, ...]
     scene, rng = problem.scene, problem.rng()
     if problem.lit_in_turn:  # An LED's level is set at the bench, so only its place and width vary.
         curves = curves / curves.max(axis=1, keepdims=True)
-    score, made = problem.score_lit(curves), draw_batches(problem.wavelength_nm, curves, rng)
-    weights = replace(problem, shares=shares).weights(made)
+    fits = problem.fit(curves) if is_lit(problem, curves) else problem.score_lit(curves).corrections
+    weights = replace(problem, shares=shares).weights(draw_batches(problem.wavelength_nm, curves, rng))
     # Each batch sees some of the samples, and all samples are seen equally often.
     each = ceil(_COLOURS / len(weights) / len(scene.names))
     seen = np.resize(rng.permutation(scene.samples), (len(weights), each))
     reflectances, errors = scene.reflectances.T[seen], []
-    for light, (fit, viewing) in enumerate(zip(score.corrections, scene.xyz_weights, strict=True)):
+    for light, (fit, viewing) in enumerate(zip(fits, scene.xyz_weights, strict=True)):
         responses, white = reflectances @ weights[:, light].mT, weights[:, light].sum(axis=-1)[:, None]
         if problem.noise is not None:
             responses += np.sqrt(problem.noise.variance(responses)) * rng.standard_normal(responses.shape)
         lab = xyz_to_lab(fit.apply(responses / np.where(white > 0, white, np.inf)), viewing.sum(axis=1))
-        errors.append(delta_e(lab, score.true_lab[light][seen], problem.formula))
+        errors.append(delta_e(lab, scene.lab[light].T[seen], problem.formula))
     return float(np.mean(errors))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from calib.files.display import Shown
 from designs.colorimetry import DeltaE, summarise
-from designs.search.batches import batch_error
+from designs.search.batches import batch_error, is_lit
 from designs.search.merits import Merits
 from designs.spectra import Array
 
@@ -84,7 +84,7 @@ def with_best_shares(merits: Merits, choice: FilterChoice, curves: Array, *, by_
         shared_pixel_delta_e=choice.pixel_delta_e,
         shared_mse=choice.mse,
     )
-    if not (merits.colour.weights(curves).sum(axis=-1) > 0).all():
+    if not is_lit(merits.colour, curves):
         return equal
     shares = merits.best_shares(curves, in_lab=not by_mse)
     problem = replace(merits.colour, shares=tuple(shares.tolist()))

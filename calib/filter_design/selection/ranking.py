@@ -28,6 +28,7 @@ _SHRINK = (
     "or `owned=`"
 )
 _COMPILING = "Compiling the search (about 10 s, on first use only)"
+_PLANNING, _QUIET_S = "Finding good sets, and the quickest proof", 1.0
 _SHORTLIST_COLOURS, _SHORTLIST_RANGE = 20_000_000, (200, 10_000)
 _BATCH_VALUES = 2_000_000
 _TIED_DELTA_E = 1e-7
@@ -42,7 +43,7 @@ class Patience:
     def __init__(self, time_limit_s: float | None, force: bool, progress: Progress) -> None:
         self.progress, self.refuses = progress, time_limit_s is None and not force
         self.limit_s = np.inf if time_limit_s is None else time_limit_s
-        self._start, self._flag = time.monotonic(), surroundings.get().stop
+        self._start, self._flag, self._announced = time.monotonic(), surroundings.get().stop, False
 
     @property
     def spent(self) -> float:
@@ -51,6 +52,17 @@ class Patience:
 
     def is_over(self) -> bool:
         return self._flag.is_set() or self.spent >= 1
+
+    def while_planning(self) -> bool:
+        """As `is_over`. Planning has no measure of its progress, so if it is slow it just says that it runs."""
+        if time.monotonic() - self._start > _QUIET_S:
+            self._announced = True
+            self.progress(_PLANNING, 0.0, 1.0)
+        return self.is_over()
+
+    def planned(self) -> None:
+        if self._announced:
+            self.progress(_PLANNING, 1.0, 1.0)
 
     def compiling(self, begins: bool) -> None:
         self._start += -time.monotonic() if begins else time.monotonic()
@@ -106,11 +118,10 @@ def best_subsets(
         )
     everything = np.arange(space.candidates, dtype=np.int64)
     problem = _problem(merits, merit, candidates.curves(everything), space.count).compressed()
-    hooks, swapping_s = (
-        Hooks(patience.is_over, compiling=patience.compiling),
-        _SWAPPING_S if patience.refuses else _LONG_SWAPPING_S,
-    )
+    hooks = Hooks(patience.while_planning, compiling=patience.compiling)
+    swapping_s = _SWAPPING_S if patience.refuses else _LONG_SWAPPING_S
     plan = plan_search(problem, space, candidates.labels, top, hooks, most_swapping_s=swapping_s)
+    patience.planned()
     del problem
     cores = usable_cores()
     estimate_s = plan.core_s / cores
@@ -122,7 +133,12 @@ def best_subsets(
         )
     task = f"Searching {size} subsets" + f" (about {duration_in_words(estimate_s)} to prove)" * (estimate_s >= 5)
     found = run_search(
-        plan, replace(hooks, report=lambda done: patience.progress(task, min(max(done, patience.spent), 1.0), 1.0))
+        plan,
+        replace(
+            hooks,
+            stop=patience.is_over,
+            report=lambda done: patience.progress(task, min(max(done, patience.spent), 1.0), 1.0),
+        ),
     )
     loss = found.bound if whole else 0.0
     if loss is None:

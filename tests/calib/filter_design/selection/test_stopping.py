@@ -42,7 +42,7 @@ def test_ctrl_c_in_a_terminal_gives_the_best_so_far(tmp_path):
     command = [sys.executable, "-m", "calib", *options.split(), "--json", "--save", tmp_path / "d.json"]
     with subprocess.Popen(command, stdin=theirs, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         try:
-            assert any(line.startswith(b"Searching") for line in process.stderr)
+            assert any(line.startswith((b"Finding", b"Searching")) for line in process.stderr)
             process.send_signal(signal.SIGINT)
             result = json.loads(process.communicate(timeout=120)[0])
         finally:
