@@ -52,8 +52,8 @@ class Transform:
     def invertible_matrix(self) -> Array:
         if np.linalg.cond(self.matrix) > _MOST_CONDITION:
             raise InputError(
-                f"Under {self.light.name} the channels are too alike to tell all colours apart, which a .dcp and any "
-                "table need. Check that no channel is a copy of another, and the filter."
+                f"Under {self.light.name} the channels are too alike to tell all colours apart. Check that the light "
+                "and any filter span the spectrum, and that no channel is a copy of another."
             )
         return self.matrix
 

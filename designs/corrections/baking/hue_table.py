@@ -15,6 +15,9 @@ from designs.spectra import Array
 
 _HUES, _SATURATIONS = 180, 64
 _ALMOST_GREY = 1e-3
+_MOST_SATURATION = 0.9995
+"""RawTherapee takes 1% of the saturation from a colour whose red or green is exactly zero, which moves a blue LED by
+10 ΔE. This stays clear of zero by more than interpolation overshoots."""
 
 
 def bake_hue_tables(lights: Sequence[SafeCorrection]) -> list[tuple[Array, Array]]:
@@ -39,7 +42,7 @@ def _table(safe: SafeCorrection, to_rgb: Array) -> Array:
     saturations = np.maximum(np.linspace(0, 1, _SATURATIONS), _ALMOST_GREY)[:, None]
     wanted = safe.apply(with_hue(hues, 1 - saturations, 1.0) @ np.linalg.inv(to_rgb).T) @ safe.to_prophoto.T
     value = np.maximum(wanted.max(axis=-1), 1e-9)
-    saturation = np.ptp(wanted, axis=-1) / value
+    saturation = np.minimum(np.ptp(wanted, axis=-1) / value, _MOST_SATURATION)
     value[0] = 1.0  # The specification requires this of greys.
     table = np.stack([360 * (in_order(hue_of(wanted), hues) - hues), saturation / saturations, value], axis=-1)
     return table.swapaxes(0, 1)

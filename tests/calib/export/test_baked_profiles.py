@@ -156,6 +156,7 @@ def test_rawtherapee_renders_the_chart_as_predicted(exported, tool, scene, tmp_p
     assert errors[:24].mean() < 0.3
     assert errors[:24].max() < 0.3 or under == "FL2"  # It finds another temperature for that light than Adobe's.
     assert found[24:, 1].min() > 0
+    assert errors[24:].max() < (0.3 if len(lights) == 1 else 1) or under == "FL2"
 
 
 def test_a_dcp_states_its_tone_and_has_a_table_for_each_light(exported, tool):
