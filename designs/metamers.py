@@ -6,7 +6,8 @@ from designs.spectra import Array
 
 _SMOOTH_NM = 60.0
 _STEPS = 30
-_LEAST = 1e-4
+_LEAST_REFLECTANCE = 1e-4
+"""Keeps a reflectance off 0 and 1, where its logit is infinite."""
 
 
 def nearest_metamers(wavelength_nm: Array, start: Array, weights: Array, xyz: Array) -> Array:
@@ -19,7 +20,7 @@ def nearest_metamers(wavelength_nm: Array, start: Array, weights: Array, xyz: Ar
     smooth = np.exp(-0.5 * ((wavelength_nm[:, None] - wavelength_nm) / _SMOOTH_NM) ** 2)
     directions = smooth @ weights
     directions /= np.abs(directions).max(axis=0)
-    held = np.clip(start.T, _LEAST, 1 - _LEAST)
+    held = np.clip(start.T, _LEAST_REFLECTANCE, 1 - _LEAST_REFLECTANCE)
     odds = np.log(held / (1 - held))
     for _ in range(_STEPS):
         values = 1 / (1 + np.exp(-odds))

@@ -13,7 +13,8 @@ VISIBLE_NM = (380.0, 780.0)
 DEFAULT_STEP_NM = 5.0
 MAX_GRID_POINTS = 4001
 _SAME_NM = 1e-6
-_AREA_TOLERANCE = 0.02
+_MOST_LOST_AREA = 0.02
+"""As a share of the curve's. Sampling at points that loses more has missed a line, so the curve is averaged."""
 _LEAST_SHARED_NM = 100.0
 _MOST_GIVEN_UP_NM = 20.0
 _NEEDED_NM = (425.0, 675.0)
@@ -135,7 +136,7 @@ def resample(
         keep = np.zeros(len(spectra), dtype=bool)
         if spectra.quantity != "power" and _has_samples_at(source_nm, covered_nm):
             lost = np.abs(np.trapezoid(read - averaged, covered_nm, axis=0))
-            keep = ~(lost > _AREA_TOLERANCE * np.trapezoid(np.abs(averaged), covered_nm, axis=0))
+            keep = ~(lost > _MOST_LOST_AREA * np.trapezoid(np.abs(averaged), covered_nm, axis=0))
         read = np.where(keep, read, averaged)
     if not allow_gaps and np.isnan(read).any():
         row, column = np.argwhere(np.isnan(read))[0]

@@ -19,7 +19,7 @@ from calib.filter_design.problem import ProblemOptions, load_problem, takes_prob
 from calib.filter_design.summary import conditions, fields_of, heading
 from calib.progress import Progress, silent
 from designs.merit.scene import SpectralScene
-from designs.prefilter.limits import FREE_CURVE, FilterLimits, Solution
+from designs.prefilter.limits import FREE_CURVE, FilterFamily, Solution
 from designs.prefilter.methods import solve_prefilter
 from designs.prefilter.perceptual import Conditions, ExpectedError
 from designs.prefilter.perturbation import Fabrication
@@ -259,12 +259,12 @@ class _Designer:
             self.uncertainty,
         )
 
-    def limits(self, floor: float) -> FilterLimits:
+    def limits(self, floor: float) -> FilterFamily:
         problem = self.problem
         seen = problem.sensor.values.max(axis=1) > 0
         if self.method in ("data", "perceptual"):
             seen &= problem.lights.values.any(axis=1) & problem.samples.values.any(axis=1)
-        return FilterLimits.of(problem.wavelength_nm, self.basis, floor, seen)
+        return FilterFamily.of(problem.wavelength_nm, self.basis, floor, seen)
 
     def design(
         self,

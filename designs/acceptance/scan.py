@@ -74,16 +74,6 @@ class Scan:
         averaged = np.sqrt(binned(self.wavelength_nm, self.noise**2)[1] * nm.size / self.values.size)
         return replace(self, wavelength_nm=nm, values=values, noise=np.maximum(averaged, scatter(nm, values)))
 
-    def longest_gap_nm(self, first_nm: float, last_nm: float) -> tuple[float, float]:
-        """The ends of the widest stretch of a range that has no reading. One at an end of the scan counts double."""
-        nm = self.wavelength_nm
-        nodes = np.concatenate([[first_nm], nm[(nm > first_nm) & (nm < last_nm)], [last_nm]])
-        widths = np.diff(nodes)
-        widths[0] *= 1 + (nm[0] > first_nm)
-        widths[-1] *= 1 + (nm[-1] < last_nm)
-        widest = int(widths.argmax())
-        return float(nodes[widest]), float(nodes[widest + 1])
-
     def propagated(self, gradient: Array) -> float:
         """The standard uncertainty of a figure with this gradient by the readings, from their noise and baseline."""
         used = gradient != 0

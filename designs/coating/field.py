@@ -17,7 +17,8 @@ from designs.resampling import interpolation_matrix
 from designs.spectra import Array
 
 RANK = 32
-_SEEN = 0.01
+_LEAST_SEEN_SHARE = 0.01
+"""Of a channel's peak. Wavelengths at which none has this much do not count as seen, as on the order sheet."""
 _PROBE = 1e-5
 _ROUNDING = 1e-3
 
@@ -50,7 +51,7 @@ class View:
     def spans(self) -> Array:
         """Shape (2, N): weights for a mean over all the wavelengths, and over those that the sensor responds to."""
         weights = np.ones((2, self.wavelength_nm.size))
-        weights[1] = (self.sensor / self.sensor.max(axis=0)).max(axis=1) >= _SEEN
+        weights[1] = (self.sensor / self.sensor.max(axis=0)).max(axis=1) >= _LEAST_SEEN_SHARE
         return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
     def every(self, stride: int) -> "View":

@@ -14,7 +14,8 @@ from designs.spectra import Array
 
 _STEPS, _HALVINGS = 30, 6
 _LONGEST_STEP = 1.0
-_ENOUGH_GAIN = 0.05
+_LEAST_GAIN = 0.05
+"""In log evidence. The fit ends at a step that makes the data less than 5% likelier."""
 _JITTER = 1e-11
 
 
@@ -89,7 +90,7 @@ def fit_sizes(terms: Sequence[Array], data: Array, beliefs: Sequence[Belief], st
         else:
             break
         gain, best, logs, inverse = score - best, score, trial, trial_inverse
-        if gain < _ENOUGH_GAIN:
+        if gain < _LEAST_GAIN:
             break
     return np.exp(logs), best
 

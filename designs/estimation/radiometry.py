@@ -13,6 +13,7 @@ from designs.spectra import Array, Spectra
 _FWHM_PER_SIGMA = 2.3548
 _POOLED_SAMPLES = 21
 _LEAST_LIGHT = 0.002
+"""Of the open beam's peak. Below it, a transmittance is mostly the radiometer's stray light and noise."""
 _UNREPEATED_NOISE = 0.005
 """The relative uncertainty taken for a reading that has no repeat to compare it with."""
 

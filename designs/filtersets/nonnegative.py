@@ -16,7 +16,8 @@ _LEAST_VARIANCE = 1e-7
 """70 dB, the paper's "no noise". With none at all, nearly identical filters would do as well as distinct ones."""
 _STARTS = 6
 _SHARPNESSES = (4.0, 32.0, 512.0)
-_NO_HELP = 1e-7
+_LEAST_USEFUL_GAIN = 1e-7
+"""A channel that lowers the error by a smaller share is the solver's rounding, and is dropped."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +129,7 @@ def _distinct(problem: Estimation, filters: Array) -> Array:
     """Without the filters that do not help, and with copies merged: one with their joint power does just as well."""
     for index in reversed(range(filters.shape[1])):
         without = np.delete(filters, index, axis=1)
-        if without.any() and problem.mse(without)[0] <= problem.mse(filters)[0] * (1 + _NO_HELP):
+        if without.any() and problem.mse(without)[0] <= problem.mse(filters)[0] * (1 + _LEAST_USEFUL_GAIN):
             filters = without
     signals = problem.root.T @ filters
     powers = np.sum(signals**2, axis=0)

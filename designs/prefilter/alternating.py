@@ -5,7 +5,7 @@ from scipy.optimize import linprog
 
 from designs.errors import InputError
 from designs.prefilter.least_squares import LeastSquares
-from designs.prefilter.limits import FilterLimits, Solution
+from designs.prefilter.limits import FilterFamily, Solution
 from designs.spectra import Array
 
 _BATCH = 4096
@@ -37,7 +37,7 @@ def luther_filter(
 
 
 def data_driven_filter(
-    problem: LeastSquares, limits: FilterLimits, seed: Array, *, tolerance: float = 1e-6, steps: int = 5000
+    problem: LeastSquares, limits: FilterFamily, seed: Array, *, tolerance: float = 1e-6, steps: int = 5000
 ) -> Solution:
     """Algorithm 2: alternate between the matrices and the filter, until no light's corrected curves change.
 
@@ -61,7 +61,7 @@ def data_driven_filter(
     return Solution(limits.brightest(transmittance), change < tolerance)
 
 
-def sample_filters(limits: FilterLimits, count: int, rng: np.random.Generator, *, angle_deg: float = 1.0) -> Array:
+def sample_filters(limits: FilterFamily, count: int, rng: np.random.Generator, *, angle_deg: float = 1.0) -> Array:
     """Algorithm 3: shape (count, N), random filters within the limits, each more than an angle from the others."""
     rows = np.vstack([limits.bounded, -limits.bounded])
     margins = np.repeat([1.0, -limits.floor], len(limits.bounded))

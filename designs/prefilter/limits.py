@@ -32,7 +32,7 @@ class Solution:
 
 
 @dataclass(frozen=True, eq=False)
-class FilterLimits:
+class FilterFamily:
     """Filters `basis @ coefficients` that lie between `floor` and 1 (Finlayson and Zhu 2021, equation 13).
 
     Attributes:

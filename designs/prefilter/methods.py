@@ -10,7 +10,7 @@ from designs.merit.scene import SpectralScene
 from designs.merit.subspace import inner_product_weights, orthonormal_basis
 from designs.prefilter.alternating import data_driven_filter, luther_filter, sample_filters
 from designs.prefilter.least_squares import LeastSquares
-from designs.prefilter.limits import FilterLimits, Solution
+from designs.prefilter.limits import FilterFamily, Solution
 from designs.prefilter.perceptual import Conditions, ExpectedError, perceptual_filter, random_starts
 from designs.spectra import Array
 
@@ -22,7 +22,7 @@ def solve_prefilter(
     method: str,
     scene: SpectralScene,
     conditions: Conditions,
-    limits: FilterLimits,
+    limits: FilterFamily,
     rng: np.random.Generator,
     *,
     start: str | None = None,
@@ -64,7 +64,7 @@ def _alternate(
     start: str,
     scene: SpectralScene,
     conditions: Conditions,
-    limits: FilterLimits,
+    limits: FilterFamily,
     rng: np.random.Generator,
     on_step: Callable[[float], None],
 ) -> Solution:

@@ -12,7 +12,7 @@ from designs.merit.objective import ColourError
 from designs.merit.scene import SpectralScene
 from designs.noise.budget import ExposureBudget
 from designs.prefilter.least_squares import LeastSquares
-from designs.prefilter.limits import FilterLimits, Objective, Solution
+from designs.prefilter.limits import FilterFamily, Objective, Solution
 from designs.prefilter.perturbation import Fabrication, MadeFilters, draw_cameras, smooth_noise
 from designs.spectra import Array
 
@@ -117,7 +117,7 @@ def random_starts(wavelength_nm: Array, rng: np.random.Generator) -> list[Array]
 def perceptual_filter(
     scene: SpectralScene,
     conditions: Conditions,
-    limits: FilterLimits,
+    limits: FilterFamily,
     rng: np.random.Generator,
     *,
     extra_starts: Sequence[Array] = (),

@@ -1,16 +1,11 @@
 """`calib inspect`: what was understood of a file of spectra."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from calib.cli.options import Json, Overwrite, Plot
-from calib.cli.output import print_json, print_table
-
-if TYPE_CHECKING:
-    from calib.files.formats.inspection import InspectedSpectrum
-
-_LISTED = 40
+from calib.cli.output import show
 
 
 def register(app: typer.Typer) -> None:
@@ -34,35 +29,6 @@ def inspect(
     as_json: Json = False,
 ) -> None:
     """Show what is understood of a file of spectra: its format, names, units and ranges."""
-    from calib.files.formats.inspection import counted, inspect_spectra
+    from calib.files.formats.inspection import inspect_spectra
 
-    result = inspect_spectra(source, quantity=quantity, plot=plot, overwrite=overwrite)
-    if as_json:
-        print_json(vars(result))
-        return
-    print_table(
-        f"{result.source}: {result.format}, {counted(len(result.spectra))}{', simulated' * result.simulated}",
-        ["Name", "Quantity", "File's unit", "Samples", "Range (nm)", "Step (nm)", "Least", "Greatest", "Gaps"],
-        [_row(spectrum) for spectrum in result.spectra[:_LISTED]],
-    )
-    if len(result.spectra) > _LISTED:
-        print(f"These are the first {_LISTED}; --json gives all.")
-    for note in result.notes:
-        print(note)
-
-
-def _row(spectrum: "InspectedSpectrum") -> list[object]:
-    nm, values = spectrum.wavelength_nm, spectrum.values
-    steps = sorted(nm[1:] - nm[:-1]) or [0.0]
-    step = "-".join(dict.fromkeys(f"{step:.3g}" for step in (steps[0], steps[-1])))
-    return [
-        spectrum.name,
-        spectrum.quantity,
-        spectrum.file_unit,
-        nm.size,
-        f"{nm[0]:.5g}-{nm[-1]:.5g}",
-        step,
-        f"{values.min():.4g}",
-        f"{values.max():.4g}",
-        spectrum.gaps_nm.size or "",
-    ]
+    show(inspect_spectra(source, quantity=quantity, plot=plot, overwrite=overwrite), as_json=as_json)

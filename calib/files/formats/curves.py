@@ -16,7 +16,8 @@ Basis = Literal["energy", "photons", "per photon"]
 """`photons` is a light that was counted, and `per photon` a response to one, such as quantum efficiency."""
 
 RATIOS = ("transmittance", "reflectance")
-_MOST_REPEATED = 0.8
+_MOST_REPEATED_SHARE = 0.8
+"""Of the wavelengths. If nearly all repeat, the table holds several scans and not one traced curve."""
 NM_PER = {"nm": 1.0, "um": 1e3, "angstrom": 0.1, "m": 1e9}
 
 
@@ -116,7 +117,7 @@ def ascending(wavelength_nm: Array, values: Array, where: object) -> tuple[Array
     is_typo = (
         twice.size == 1 and np.isclose(steps.sum(), steps.min() * (steps.size + 1)) and beside.max() > 1.9 * steps.min()
     )
-    if is_typo or np.mean(np.bincount(place) > 1) > _MOST_REPEATED:
+    if is_typo or np.mean(np.bincount(place) > 1) > _MOST_REPEATED_SHARE:
         advice = "Correct it" if is_typo else "If these are several spectra, add a column that names each row's"
         raise InputError(f"{where}: {found}. {advice}. To use the mean, give {where.spelled('repeats', 'mean')}.")
     where.warn(f"{found}. The mean is used.")

@@ -1,5 +1,6 @@
 """Showing what was understood of a source of spectra."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
@@ -10,11 +11,13 @@ from calib.errors import InputError
 from calib.files.display import Plotted, Shown
 from calib.files.formats.curves import RATIOS, Curve
 from calib.files.formats.load import SpectraLike, known_samples, read_source
+from calib.files.sections import Block, Picture, Table
 from designs.spectra import Array, Quantity
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_LISTED = 40
 _LEGEND_LIMIT = 14
 _DRAWN_LIMIT = 2000
 _AXIS_LABELS = {"power": "Spectral power", "unknown": "Value"}
@@ -50,6 +53,32 @@ class Inspection(Plotted):
     notes: tuple[str, ...]
     spectra: tuple[InspectedSpectrum, ...]
     warnings: tuple[str, ...] = ()
+
+    def sections(self) -> Iterator[Block]:
+        yield Table(
+            f"{self.source}: {self.format}, {counted(len(self.spectra))}{', simulated' * self.simulated}",
+            ["Name", "Quantity", "File's unit", "Samples", "Range (nm)", "Step (nm)", "Least", "Greatest", "Gaps"],
+            [_row(spectrum) for spectrum in self.spectra[:_MOST_LISTED]],
+        )
+        yield f"These are the first {_MOST_LISTED}; --json gives all." * (len(self.spectra) > _MOST_LISTED)
+        yield from self.notes
+        yield Picture("The spectra, as they were understood", self.plot)
+
+
+def _row(spectrum: InspectedSpectrum) -> list[object]:
+    nm, values = spectrum.wavelength_nm, spectrum.values
+    steps = sorted(nm[1:] - nm[:-1]) or [0.0]
+    return [
+        spectrum.name,
+        spectrum.quantity,
+        spectrum.file_unit,
+        nm.size,
+        f"{nm[0]:.5g}-{nm[-1]:.5g}",
+        "-".join(dict.fromkeys(f"{step:.3g}" for step in (steps[0], steps[-1]))),
+        f"{values.min():.4g}",
+        f"{values.max():.4g}",
+        spectrum.gaps_nm.size or "",
+    ]
 
 
 def inspect_spectra(

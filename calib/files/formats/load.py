@@ -24,7 +24,8 @@ from designs.spectra import Array, Quantity, Spectra
 _NOT_DATA = re.compile(
     r"^[.~]|^(readme|licen[cs]e|notes?|thumbs|desktop)(\.\w+)?$|\.(md|pdf|png|jpe?g|svg|docx?|html?|py|bak)$", re.I
 )
-_GAP_STEPS = 1.5
+_MOST_STEP_RATIO = 1.5
+"""The longest step over the shortest. One missing sample makes it 2."""
 
 
 @dataclass(frozen=True)
@@ -213,6 +214,6 @@ def known_samples(curve: Curve) -> Curve:
     if known.all() or known.sum() < 5 or (known[1:] & known[:-1]).any():
         return curve
     steps = np.diff(curve.wavelength_nm[known])
-    if steps.max() > min(_GAP_STEPS * steps.min(), 20.0):
+    if steps.max() > min(_MOST_STEP_RATIO * steps.min(), 20.0):
         return curve
     return replace(curve, wavelength_nm=curve.wavelength_nm[known], values=curve.values[known])

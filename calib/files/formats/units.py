@@ -14,8 +14,10 @@ from designs.spectra import Quantity
 # Noise takes a transmittance a little over 1, and fluorescence takes a reflectance well over it.
 _MOST_FRACTION = {"transmittance": 1.2, "reflectance": 2.0}
 _MOST_DENSITY = 8.0
+"""Spectrophotometers read no higher, so bare numbers up to this may be densities or percent."""
 _MOST_PERCENT = {"transmittance": 120.0, "reflectance": 200.0}
-_COUNTS = 500.0
+_MOST_STATED_PERCENT = 500.0
+"""No ratio is this high, so values above it are an instrument's counts, whatever their heading says."""
 _WORDS = {"power": "a light's spectral power", "sensitivity": "sensitivities"}
 
 
@@ -73,7 +75,7 @@ def _restated(curve: Curve, unit: Unit, wanted: Quantity) -> Curve:
 
 def unless_counts(curve: Curve, source: Source) -> Curve:
     """Some programs label raw counts as percent."""
-    if curve.unit != "percent" or "unit" in source.options or level(curve) <= _COUNTS:
+    if curve.unit != "percent" or "unit" in source.options or level(curve) <= _MOST_STATED_PERCENT:
         return curve
     source.warn(f"{curve.name!r} is marked as percent but reaches {level(curve):.0f}, so it is read as raw counts.")
     return replace(curve, quantity="unknown", unit="relative", convention=replace(curve.convention, counts=True))

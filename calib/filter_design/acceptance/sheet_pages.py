@@ -17,7 +17,8 @@ from calib.filter_design.acceptance.sheet_text import order_lines
 
 _A4_IN = (8.27, 11.69)
 _ROWS, _COLUMNS = 76, 3
-_LINE = 0.0142
+_LINE_HEIGHT = 0.0142
+"""As a share of the page's."""
 
 
 def draw_limits(axes: Axes, design: SavedDesign) -> None:
@@ -44,7 +45,7 @@ def _requirements(design: SavedDesign, page: Axes) -> None:
         lines = textwrap.wrap(text, 94)
         page.text(0.08, height, heading, va="top", size=8.5, weight="bold")
         page.text(0.225, height, "\n".join(lines), va="top", size=8.5, linespacing=1.35)
-        height -= _LINE * len(lines) + 0.008
+        height -= _LINE_HEIGHT * len(lines) + 0.008
     axes = page.inset_axes((0.13, 0.09, 0.79, max(height - 0.11, 0.1)))
     draw_limits(axes, design)
 

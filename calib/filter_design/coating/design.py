@@ -40,6 +40,7 @@ _CAMERA_LIGHT, _SCANNER_LIGHT = 0.4, 0.15
 _SCANNER_BUDGET = ExposureBudget(1e6)
 """Without any noise, a scanner's best filters would be nearly alike, and their matrix would amplify every error."""
 _LEAST_INDEX_CONTRAST = 0.02
+"""Films whose indices differ by less reflect next to nothing at their boundaries, so they make no filter."""
 _FAR_RED_NM, _FAR_RED_SHARE = 710.0, 0.05
 _LEAST_STEPS_A_FRINGE = 4
 

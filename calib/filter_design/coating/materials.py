@@ -29,7 +29,8 @@ DEFAULT_PAGES = {
     "fused-silica": "main/SiO2/Malitson",
 }
 _KEPT_NM = np.arange(300.0, 1101.0)
-_METAL_K = 1.0
+_MOST_K = 1.0
+"""A film that absorbs more is a metal, or its columns are mixed up."""
 _SUBSTRATE_MM, _CLEAR = 2.0, 0.05
 
 
@@ -60,7 +61,7 @@ def load_material(given: str | Path, wavelength_nm: Array, *, substrate: bool = 
             f"{wavelength_nm[-1]:g} nm. Nothing is extrapolated: give other indices, or narrow --grid."
         )
     used = (nm > wavelength_nm[0] - 1) & (nm < wavelength_nm[-1] + 1)
-    if k[used].max() > _METAL_K or not 1 <= n[used].min() <= n[used].max() < 6:
+    if k[used].max() > _MOST_K or not 1 <= n[used].min() <= n[used].max() < 6:
         raise InputError(
             f"{name} ({source}) has n from {n[used].min():.3g} to {n[used].max():.3g} and k up to {k[used].max():.3g}. "
             "Only transparent materials can be used: n from 1 to 6, and k below 1."

@@ -19,7 +19,8 @@ from drivers.frames.tiles import INFRARED
 
 Kind = Literal["frame", "encoding", "clipped", "uneven", "blur", "offset", "patch", "reference"]
 
-_CLIPPED = 0.001
+_MOST_CLIPPED_SHARE = 0.001
+"""Of a patch's samples. A stray hot pixel stays below it."""
 _MOST_BLEED = 0.01
 _MOST_VEIL, _MOST_BLACK = 0.021, 0.01
 """Of the lightest patch. Glare of 3% must be named although a chart's black may be half a percent off its reference."""
@@ -43,7 +44,7 @@ def chart_doubts(frame: Frame, chart: Chart, location: ChartLocation, patches: S
     def doubt(kind: Kind, message: str) -> None:
         doubts.append(Doubt(kind, f"{frame.path}: {message}"))
 
-    if clipped := [patch.name for patch in patches if patch.clipped > _CLIPPED]:
+    if clipped := [patch.name for patch in patches if patch.clipped > _MOST_CLIPPED_SHARE]:
         doubt("clipped", f"clipped, and so too low: {_some(clipped)}. Shorten the exposure.")
     is_uneven = uneven_patches(frame, location)
     if is_uneven.any():
@@ -74,7 +75,9 @@ def chart_doubts(frame: Frame, chart: Chart, location: ChartLocation, patches: S
 def _against_reference(
     frame: Frame, chart: Chart, spectra: Spectra, patches: Sequence[Patch]
 ) -> list[tuple[Kind, str]]:
-    usable = np.array([patch.clipped <= _CLIPPED for patch in patches]) & ~np.isnan(spectra.values).all(axis=0)
+    usable = np.array([patch.clipped <= _MOST_CLIPPED_SHARE for patch in patches]) & ~np.isnan(spectra.values).all(
+        axis=0
+    )
     known = ~np.isnan(spectra.values[:, usable]).any(axis=1)
     wavelength_nm, values = spectra.wavelength_nm[known], spectra.values[known][:, usable]
     means = np.array([patch.mean for patch in patches])[usable]

@@ -1,10 +1,12 @@
 """A chart's patches, as one image shows them."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from calib.files.display import Plotted
+from calib.files.sections import Block, Table
 from calib.measurement.charts.location import ChartLocation
 
 
@@ -64,6 +66,26 @@ class ChartPatches(Plotted):
     simulated: bool
     reference: str = ""
     doubts: tuple[str, ...] = ()
+
+    def sections(self) -> Iterator[Block]:
+        digits = 4 if self.full_scale < 255 else 1
+        rows = [
+            [
+                f"{number:>2} {patch.name}",
+                f"{patch.x:.0f}",
+                f"{patch.y:.0f}",
+                *(f"{mean:.{digits}f} ± {std:.{digits}f}" for mean, std in zip(patch.mean, patch.std, strict=True)),
+                f"{patch.clipped:.1%}" if patch.clipped else "",
+            ]
+            for number, patch in enumerate(self.patches, 1)
+        ]
+        title = f"{self.chart} in {self.image.name} (match {self.location.match:.2f}"
+        yield Table(
+            title + ", mirrored" * self.location.mirrored + ")", ["Patch", "x", "y", *self.channels, "Clipped"], rows
+        )
+        scale = f"{'linear' if self.linear else 'gamma-encoded'}, with full scale at {self.full_scale:g}"
+        yield f"Mean ± standard deviation of the samples, above black; {scale}."
+        yield self.reference
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self) | {"image": str(self.image), "location": self.location.to_json()}

@@ -14,8 +14,10 @@ from calib.measurement.charts.targets import IT8, IT8_COMMON_COLUMNS, SPYDER, it
 from calib.measurement.charts.verify import Finding, examine
 from drivers.frames.frame import Frame
 
-_SURE = 0.95
-_NARROW = 0.25
+_LEAST_NARROW_MATCH = 0.95
+"""Small samples hide more of what would show a grid to be false, so they must match better than full ones."""
+_NARROW_SAMPLE = 0.25
+"""As a share of the pitch: it fits within a patch that fills less than half."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +45,8 @@ class Search:
         """`narrow` looks for patches that fill less than half of their pitch. It sees less, so it must be surer."""
         if not narrow:
             return examine(self.preview, view, self.pattern, self.model, abutting=abutting)
-        finding = examine(self.preview, view, self.pattern, self.model, _NARROW)
-        return finding if finding is not None and finding.match > _SURE else None
+        finding = examine(self.preview, view, self.pattern, self.model, _NARROW_SAMPLE)
+        return finding if finding is not None and finding.match > _LEAST_NARROW_MATCH else None
 
     def upright(self, finding: Finding) -> GridMap:
         """The view in which the chart's first patch is at the origin, however the proposal lay."""

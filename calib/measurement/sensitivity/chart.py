@@ -21,7 +21,8 @@ from designs.resampling import resample
 from designs.spectra import Spectra
 
 PHOTOGRAPH = "photograph"
-_CLIPPED = 0.001
+_MOST_CLIPPED_SHARE = 0.001
+"""Of a patch's samples. A stray hot pixel stays below it."""
 
 
 def from_photographs(record: Record, chart: Chart, corners: str | None, lights: Sequence[Spectra]) -> Measured:
@@ -31,7 +32,7 @@ def from_photographs(record: Record, chart: Chart, corners: str | None, lights: 
         frame = replace(record.frame(reading), path=Path(display_name(reading)))
         patches = measure_patches(frame, chart, locate_chart(frame, chart, corners=corners)).patches
         values = np.array([patch.mean for patch in patches]) / (frame.exposure_s or 1.0)
-        values[clipped := np.array([patch.clipped > _CLIPPED for patch in patches])] = np.nan
+        values[clipped := np.array([patch.clipped > _MOST_CLIPPED_SHARE for patch in patches])] = np.nan
         if clipped.any():
             notes.append(f"Clipped in {frame.path}, and left out: {listed(chart.names, clipped)}.")
         if tables and frame.channels != tables[0].channels:

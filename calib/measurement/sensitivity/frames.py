@@ -18,7 +18,8 @@ from designs.estimation.stimuli import at_frame_times, whole_lines
 from designs.spectra import Array
 from drivers.frames.frame import Frame
 
-_CLIPPED = 0.002
+_MOST_CLIPPED_SHARE = 0.002
+"""Of a channel's samples in the region. A few hot pixels stay below it."""
 
 
 def from_frames(record: Record, lines_nm: Mapping[str, float]) -> Measured:
@@ -115,7 +116,7 @@ def _frame(record: Record, reading: Reading) -> Frame:
 def _level(record: Record, frame: Frame, first: Frame) -> tuple[Array, Array]:
     """The region's mean in the first frame's numbers, and its variance from neighbours, which vignetting spares."""
     scale, pixels = number_scale(first, frame), frame.region(record.setup.camera.region)
-    means = np.where(pixels.clipped > _CLIPPED, np.nan, [values.mean() for values in pixels.values])
+    means = np.where(pixels.clipped > _MOST_CLIPPED_SHARE, np.nan, [values.mean() for values in pixels.values])
     variances = np.array([max(np.diff(values).var() / 2, 1e-12) / values.size for values in pixels.values])
     return scale * means, scale**2 * variances
 

@@ -13,7 +13,8 @@ from designs.estimation.sensitivity import LEAST_STIMULI
 from designs.spectra import Array
 
 _LISTED = 12
-_FAINTEST = 1e-9
+_LEAST_POWER_SHARE = 1e-9
+"""Of the strongest stimulus's power. A fainter one is zero but for rounding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,7 @@ class Measured:
         """Without stimuli that hold no light or got no response; refused if a channel is left with too few."""
         seen = self.seen
         power = seen.stimuli.sum(axis=0)
-        lit = np.array([is_lit(stimulus) for stimulus in seen.stimuli.T]) & (power > _FAINTEST * power.max())
+        lit = np.array([is_lit(stimulus) for stimulus in seen.stimuli.T]) & (power > _LEAST_POWER_SHARE * power.max())
         if lit.sum() < LEAST_STIMULI:
             raise MeasurementError(
                 f"Only {lit.sum()} of the stimuli hold light. Check the radiometer's aim or the file."

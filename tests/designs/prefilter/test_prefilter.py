@@ -9,7 +9,7 @@ from designs.merit.scene import SpectralScene
 from designs.noise.budget import ExposureBudget
 from designs.prefilter.alternating import data_driven_filter, luther_filter, sample_filters
 from designs.prefilter.least_squares import LeastSquares
-from designs.prefilter.limits import FilterLimits, cosine_basis
+from designs.prefilter.limits import FilterFamily, cosine_basis
 from designs.prefilter.methods import METHODS, solve_prefilter
 from designs.prefilter.perceptual import Conditions, ExpectedError
 from designs.prefilter.perturbation import Fabrication, MadeFilters, draw_cameras, smooth_noise
@@ -56,7 +56,7 @@ def test_least_squares_has_the_right_gradient(scene, rng):
 def test_every_method_finds_the_filter_that_makes_a_camera_perfect(scene, rng, method):
     hidden = 0.6 + 0.4 * cosine_basis(NM, 4)[:, 3]
     camera = observer(NM) @ np.array([[1, 0.2, 0], [0.1, 1, 0.1], [0, 0.1, 1]]) / hidden[:, None]
-    found = solve_prefilter(method, scene, Conditions(NM, camera), FilterLimits.of(NM, "cosine:5", 0.1), rng)
+    found = solve_prefilter(method, scene, Conditions(NM, camera), FilterFamily.of(NM, "cosine:5", 0.1), rng)
     assert found.transmittance == pytest.approx(hidden / hidden.max(), abs=1e-3)
 
 
@@ -71,7 +71,7 @@ def test_algorithm_1_reaches_the_luther_optimum(channels):
 
 @pytest.mark.parametrize("basis", ["knots:60", "cosine:6"])
 def test_algorithm_2_run_long_enough_agrees_with_variable_projection(scene, basis):
-    problem, limits, flat = LeastSquares.of_scene(CAMERA, scene), FilterLimits.of(NM, basis, 0.5), np.ones(NM.size)
+    problem, limits, flat = LeastSquares.of_scene(CAMERA, scene), FilterFamily.of(NM, basis, 0.5), np.ones(NM.size)
     slow, fast = data_driven_filter(problem, limits, flat, tolerance=1e-11), limits.minimise(problem, flat)
     assert slow.converged
     assert slow.transmittance.min() == pytest.approx(0.5)
@@ -79,7 +79,7 @@ def test_algorithm_2_run_long_enough_agrees_with_variable_projection(scene, basi
 
 
 def test_algorithm_3_draws_distinct_filters_within_the_limits(rng):
-    filters = sample_filters(FilterLimits.of(NM, "cosine:5", 0.2), 50, rng, angle_deg=5)
+    filters = sample_filters(FilterFamily.of(NM, "cosine:5", 0.2), 50, rng, angle_deg=5)
     directions = filters / np.linalg.norm(filters, axis=1, keepdims=True)
     assert 0.2 <= filters.min() < filters.max() <= 1
     assert (directions @ directions.T - np.eye(50)).max() < np.cos(np.radians(5))
@@ -88,7 +88,7 @@ def test_algorithm_3_draws_distinct_filters_within_the_limits(rng):
 
 def test_algorithm_3_gives_up_when_there_is_no_room(rng):
     with pytest.raises(InputError, match="Only 1 of 5"):
-        sample_filters(FilterLimits.of(NM, "cosine:4", 0.999), 5, rng)
+        sample_filters(FilterFamily.of(NM, "cosine:4", 0.999), 5, rng)
 
 
 def test_perturbations_have_the_stated_size_and_no_bias(rng):

@@ -18,6 +18,7 @@ from designs.spectra import Array
 
 CONTROL = re.compile(r'^[ \t"]*\[Control\][^\n]*\s+"?Xpx\b', re.I | re.M)
 _MOST_MISFIT = 0.02
+"""Of an axis's span. Control points that miss a linear mapping by more lie on axes that are not linear."""
 
 
 def read_traced(text: str, source: Source) -> list[Curve]:

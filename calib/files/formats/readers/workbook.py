@@ -182,6 +182,3 @@ def _text(value: Any, number_format: str | None) -> str:
     if "%" in re.sub(r'"[^"]*"|\\.', "", number_format or ""):  # Shown as 45%, stored as 0.45.
         return f"{value * 100:.15g}%"
     return repr(value)
-
-
-_sheets = read_sheets

@@ -27,6 +27,7 @@ _FIELD_SIGNAL = re.compile(r".* \((?:ref\.|target)\)")
 """Spectral Evolution's name for the two signals whose ratio is the result."""
 _LESS_DARK = re.compile(r"dark[ -](?:subtracted|corrected)\W*\d*|.* corrected for dark")
 _MOST_PERCENT = 200.0
+"""Even a fluorescent sample stays below this, so a higher column holds counts."""
 _HC_EV_NM = 1239.842
 
 
