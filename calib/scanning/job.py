@@ -111,6 +111,8 @@ class Job:
             warnings.warn(caution, CalibWarning, stacklevel=1)
 
         notes.append(f"The {colouring.correction.method} correction is {colouring.origin}.")
+        if not (pipeline.without_flats or self.from_chart) and colouring.card is None:
+            notes.append(f"The white card is taken to reflect {self.reader.setup.chart.white_reflectance:.1%}.")
         if errors is not None:
             notes.append(
                 f"Cross-validated, with each patch left out of the fit, the chart's mean ΔE {errors.formula} is "
@@ -153,7 +155,7 @@ class Job:
         return self.design.target_light or self.design.lights.pick(self.design.lights.names[:1])
 
     def _chart(self, pipeline: Pipeline, objects: Sequence[ObjectFiles], *, required: bool) -> SeenChart | None:
-        seen = pipeline.find_chart(objects, self.chart, self.corners)
+        seen = pipeline.find_chart(objects, self.chart, self.corners, everywhere=required)
         if seen is None and required:
             raise MeasurementError(
                 f"No {self.chart.name} was found among the objects. Capture it through every shot, with 'chart' in "

@@ -83,7 +83,6 @@ class Layer:
         mixed = [_mixed(row, [plane[inner] for plane in found]) for row in self.mix[:, self._channels]]
         return mixed, None if mask is None else mask[inner]
 
-    @cached_property
     def band(self) -> Band:
         """All its channels as one grey image, to register by."""
 
@@ -109,7 +108,7 @@ def register(layers: Sequence[Layer], reference: int) -> list[Alignment | None]:
     in_place = Alignment(np.eye(2, 3), 0.0)
     if len(layers) == 1:
         return [in_place]
-    bands = list(in_parallel(lambda layer: layer.band, layers))
+    bands = list(in_parallel(Layer.band, layers))
     found = list(
         in_parallel(lambda at: in_place if at == reference else align(bands[reference], bands[at]), range(len(bands)))
     )

@@ -113,12 +113,14 @@ class Pipeline:
     def without_flats(self) -> list[str]:
         return [shot.name for shot in self.shots if shot.flat is None]
 
-    def find_chart(self, objects: Sequence[ObjectFiles], chart: Chart, corners: str | None) -> SeenChart | None:
-        """In an object that is named for a chart, or else in one of the first few."""
+    def find_chart(
+        self, objects: Sequence[ObjectFiles], chart: Chart, corners: str | None, *, everywhere: bool
+    ) -> SeenChart | None:
+        """In an object that is named for a chart, or else in one of the first few, or in any."""
         whole = [item for item in objects if item.fault is None]
         named = [item for item in whole if any(word in item.name.casefold() for word in ("chart", "checker", "target"))]
         nearest = sorted(range(len(self.shots)), key=lambda at: abs(at - self.reference))
-        for item in named or whole[: 1 if corners else _SEARCHED_OBJECTS]:
+        for item in named or whole[: 1 if corners else None if everywhere else _SEARCHED_OBJECTS]:
             for at in nearest[: None if named else 2]:
                 try:
                     frame = item.frames[at][0].read(self.reader.setup)

@@ -12,6 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 
@@ -149,12 +150,17 @@ def _by_place(tile: NDArray[Any], frame: Frame, window: Window) -> NDArray[np.fl
 def total(terms: Sum, window: Window) -> Image:
     """The sum within a window."""
     first = terms[0][1].frame
-    values = np.multiply(terms[0][1].stored(window), np.float32(terms[0][0]), dtype=np.float32)
-    for weight, samples in terms[1:]:
-        values += np.multiply(samples.stored(window), np.float32(weight), dtype=np.float32)
-    black = np.sum([weight * samples.frame.black_level for weight, samples in terms], axis=0)
-    if black.any():
-        values -= _by_place(black, first, window)
+    black = _by_place(np.sum([weight * samples.frame.black_level for weight, samples in terms], axis=0), first, window)
+    constant, values, own_weight = -float(black.flat[0]) * (black.size == 1), terms[0][1].stored(window), terms[0][0]
+    shape = values.shape
+    for weight, samples in terms[1:] or [(0.0, terms[0][1])]:  # OpenCV converts, weighs and adds in one pass.
+        pair = (
+            _for_opencv(each).reshape(shape[0], -1) for each in (values, samples.stored(window) if weight else values)
+        )
+        values = cv2.addWeighted(next(pair), own_weight, next(pair), weight, constant, dtype=cv2.CV_32F).reshape(shape)
+        own_weight, constant = 1.0, 0.0
+    if black.size > 1:
+        values -= black
     for weight, samples in terms:
         if offsets := samples.frame.black_offsets:
             own = weight * (offsets[0][window.top : window.bottom, None] + offsets[1][window.left : window.right])
@@ -162,14 +168,18 @@ def total(terms: Sum, window: Window) -> Image:
     return np.asarray(values)
 
 
+def _for_opencv(values: NDArray[Any]) -> NDArray[Any]:
+    return values if values.dtype in (np.uint8, np.uint16, np.float32) else values.astype(np.float32)
+
+
 def in_sixteen_bits(terms: Sum, low: float, high: float) -> tuple[float, Frame]:
     """A sum as one frame, and that frame's weight. What lies beyond the two limits is cut to them."""
     first, step = terms[0][1].frame, max(high - low, 1e-30) / 65535
     codes, scaled = np.empty(first.data.shape, np.uint16), [(weight / step, samples) for weight, samples in terms]
     for strip in strips(first.size):
-        values = total(scaled, strip)
-        values += np.float32(0.5 - low / step)
-        codes[strip.top : strip.bottom] = np.clip(values, 0, 65535, out=values)
+        values = total(scaled, strip).reshape(strip.bottom - strip.top, -1)
+        into = codes[strip.top : strip.bottom].reshape(values.shape)
+        cv2.addWeighted(values, 1, values, 0, -low / step, into, cv2.CV_16U)  # Rounds, and stops at both ends.
     return step, replace(
         first, data=codes, black_level=np.full(first.black_level.shape, -low / step), black_offsets=None
     )

@@ -46,6 +46,7 @@ def scan_folder(
     ppi: float | None = None,
     mosaic: str | None = None,
     linear: bool = False,
+    white_reflectance: float | None = None,
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Scan:
@@ -65,15 +66,20 @@ def scan_folder(
         ppi: The resolution to state, in place of the frames' own.
         mosaic: The order of a mosaic that was saved as grey, such as `RGGB`; `none` vouches that it is truly grey.
         linear: The frames are proportional to light, whatever their files say.
+        white_reflectance: The card's, unless a validation knew its spectrum. By default the bench's, or 1.
     """
     saved, session = _saved(design), None if session is None else Path(session)
     bench_file = load_bench(bench) if isinstance(bench, Path | str) else bench or BenchFile()
     if session is not None and bench is None:
         with read_session(session) as opened:
             if kept := validated(opened, saved):
-                bench_file = replace(bench_file, setup=decode(Setup, kept[1].setup))
-                chart, corners = chart or decode(Chart, kept[1].parameters["chart"]), corners or ""
-    definition, placed = chart_for(bench_file, chart, corners, need_spectra=False)
+                setup, chart = decode(Setup, kept[1].setup), chart or decode(Chart, kept[1].parameters["chart"])
+                bench_file = _with_chart_table(replace(bench_file, setup=setup), corners=None)
+    if white_reflectance is not None:
+        if not 0 < white_reflectance <= 1:
+            raise InputError(f"--white-reflectance is a fraction, such as 0.9, not {white_reflectance:g}.")
+        bench_file = _with_chart_table(bench_file, white_reflectance=white_reflectance)
+    definition, corners = chart_for(bench_file, chart, corners, need_spectra=False)
     job = Job(
         source=design,
         design=saved,
@@ -88,7 +94,7 @@ def scan_folder(
         from_chart=from_chart,
         correction=correction,
         chart=definition,
-        corners=None if corners == "" else placed,
+        corners=corners,
         ppi=ppi,
         overwrite=overwrite,
     )
@@ -165,6 +171,10 @@ def scan_at_bench(
     )
     taken = perform(capture, session, replace(bench_file, setup=job.reader.setup), None, resume, progress)
     return job.run(taken.shots, [taken.item], progress, charts=taken.charts, notes=taken.notes)
+
+
+def _with_chart_table(bench: BenchFile, **changes: float | None) -> BenchFile:
+    return replace(bench, setup=bench.setup.model_copy(update={"chart": bench.setup.chart.model_copy(update=changes)}))
 
 
 def _saved(design: SavedDesign | Path | str | None) -> SavedDesign | None:

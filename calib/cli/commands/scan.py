@@ -48,6 +48,9 @@ def scan(
     ] = None,
     repeats: Annotated[int, Option(help="Frames of each object in each shot, which are averaged.")] = 1,
     ppi: Annotated[float | None, Option(help="The resolution to state. Default: the frames' own.")] = None,
+    white_reflectance: Annotated[
+        float | None, Option(help="What a folder's white card reflects. Default: as validated, or 1.")
+    ] = None,
     mosaic: Mosaic = None,
     linear: lab.Linear = False,
     from_chart: Annotated[
@@ -96,10 +99,13 @@ def scan(
     if folder is not None:
         if name is not None or exposure_s is not None or new_flats:
             raise InputError("--name, --exposure-s and --new-flats are for capturing. Leave out either them or FOLDER.")
+        options["white_reflectance"] = white_reflectance
         with lab.interruptible("The finished images are kept; run the same command to continue.") as progress:
             result = scan_folder(folder, design, session=session, bench=bench, progress=progress, **options)
     elif bench is None or session is None or name is None:
         raise InputError("Give a folder of frames or, to capture an object now, --bench, --session and --name.")
+    elif white_reflectance is not None:
+        raise InputError(f"On the bench, set white_reflectance under [chart] in {bench}.")
     else:
         options |= {"name": name, "exposure_s": exposure_s, "new_flats": new_flats, "resume": resume}
         with lab.interruptible("The readings so far are saved; continue with --resume.") as progress:

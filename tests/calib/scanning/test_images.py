@@ -1,5 +1,6 @@
 """From a folder of frames to the colours and files that come out."""
 
+import gc
 import json
 from functools import partial
 
@@ -205,3 +206,26 @@ def test_a_camera_is_demosaiced_at_full_size(cli, studio, pattern, shots):
     assert_allclose(
         studio.patches(found["images"][0]["path"]), design.fitted()["D65"].apply(studio.responses), atol=3e-3
     )
+
+
+@pytest.mark.parametrize(("dtype", "scale"), [("f4", 1 / 65535), ("f8", 1), (">u2", 1), ("u4", 1), ("u1", 1 / 200)])
+def test_any_kind_of_number_and_an_odd_size_give_the_same_colours(cli, studio, dtype, scale):
+    for path in studio.shoot(["chart"]).frames.glob("*/*"):
+        values = tifffile.imread(path)[:167, :225] * scale
+        tifffile.imwrite(path, (values if dtype[0] == "f" else values.round()).astype(dtype))
+    found = cli(*studio.command, "--space", "xyz", "--linear", "--white-reflectance", 0.9).json
+    assert_allclose(studio.patches(found["images"][0]["path"]), 0.9 * studio.patch_xyz, atol=5e-3)
+
+
+def test_a_batch_holds_one_objects_frames_at_a_time(studio):
+    def count(task, done, total):
+        held.append(sum(isinstance(each, samples.Samples) for each in gc.get_objects()))
+
+    held = []
+    gc.collect()
+    gc.disable()
+    try:
+        scan.scan_folder(studio.shoot(["discs-1", "discs-2"]).frames, studio.design, out=studio.out, progress=count)
+    finally:
+        gc.enable()
+    assert (max(held) - held[0], held[-1] - held[0]) == (9, 6)
