@@ -11,10 +11,12 @@ import argparse
 import io
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -76,7 +78,7 @@ class Run:
 
 @dataclass
 class Bench:
-    """Both versions, each with a cache of kernels that starts empty."""
+    """Both versions, each with its own cache of kernels."""
 
     data: Path
     folder: Path
@@ -95,8 +97,10 @@ class Bench:
         result, times = map(json.loads, done.stdout.splitlines())
         return Run(result, times["search"] - times["kernel"], times["kernel"], times["whole"], times["memory_mb"])
 
-    def both(self, options: str) -> tuple[Run, Run]:
-        old, new = (self.run(tree, "wratten", options) for tree in (self.folder / RELEASE, ROOT))
+    def both(self, options: str, *, together: bool = False) -> tuple[Run, Run]:
+        """Runs of like length go `together`, so that whatever else the machine does slows them alike."""
+        with ThreadPoolExecutor(1 + together) as pool:
+            old, new = pool.map(lambda tree: self.run(tree, "wratten", options), (self.folder / RELEASE, ROOT))
         if old.sets != new.sets:
             self.show(f"The lists DIFFER: {options}", "", met=False)
         return old, new
@@ -106,12 +110,16 @@ class Bench:
         print(f"{what:<44}{figures}{'' if met else '   MISSED'}", flush=True)
 
     def compare(self, what: str, options: str, count: int, least_ratio: float) -> Run | None:
-        """First a small search, which compiles. Returns the release's run."""
-        if self.only not in what:
+        """First a small search, with no kernel compiled yet. Returns the release's run."""
+        if self.only not in f"{what}: compiling":
             return None
-        old, new = self.both(f"{options} --count {count - 2}")
+        for cache in self.folder.glob("cache-*"):
+            shutil.rmtree(cache)
+        old, new = self.both(f"{options} --count {count - 2}", together=True)
         figures = f"{old.kernel_s:7.2f} {new.kernel_s:7.2f} {old.kernel_s / new.kernel_s:7.2f}"
         self.show(f"{what}: compiling", figures, met=new.kernel_s <= old.kernel_s)
+        if self.only == "compiling":
+            return None
         old, new = self.both(f"{options} --count {count}")
         ratio = old.search_s / new.search_s
         figures = f"{old.search_s:7.2f} {new.search_s:7.2f} {ratio:7.1f}   {old.whole_s:7.2f} {new.whole_s:7.2f}"
@@ -156,7 +164,7 @@ def main(data: Path, only: str, everything: bool) -> bool:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--data", type=Path, default=ROOT.parent / "shared" / "data", help="holds filters/ and paper/")
-    parser.add_argument("--only", default="", choices=("mse", "camera", "Vora"), help="one kind of search")
+    parser.add_argument("--only", default="", choices=("mse", "camera", "Vora", "compiling"), help="one part")
     parser.add_argument("--all", action="store_true", help="also prove the best 8 of 127 by Vora value")
     arguments = parser.parse_args()
     if not (arguments.data / "filters" / "wratten.csv").exists():
