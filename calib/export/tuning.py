@@ -20,7 +20,7 @@ from calib.files.formats.load import SpectraLike
 from calib.files.icc import adaptation
 from calib.files.sections import Block, Picture, Table
 from calib.files.session.codec import encode
-from calib.files.workbooks import write_workbook
+from calib.files.spreadsheet import workbook_bytes
 from calib.filter_design.inputs import Sources
 from calib.measurement.bench.file import OPEN
 from designs.colorimetry import DeltaE, Formula, band_widths, summarise, xyz_weights
@@ -186,7 +186,7 @@ def export_tuning(
     else:
         from calib.files.plotting import png_bytes
 
-        write_workbook(_sheets(result), out, overwrite=overwrite, png=png_bytes(result.plot()))
+        write_atomic(out, workbook_bytes(_sheets(result), png_bytes(result.plot())), overwrite=overwrite)
     return result
 
 

@@ -13,7 +13,7 @@ from calib.files.formats.curves import UNSTATED
 from calib.files.formats.headings import SIMULATED_MARK, is_wavelength, parse_heading
 from calib.files.formats.table.roles import could_be_no_spectrum
 from calib.files.formats.table.titles import could_be_absorbance
-from calib.files.workbooks import write_workbook
+from calib.files.spreadsheet import workbook_bytes
 from designs.spectra import Spectra
 
 
@@ -27,7 +27,7 @@ def write_spectra(spectra: Spectra, path: Path | str, *, overwrite: bool = False
     rows = [[nm, *row] for nm, row in zip(spectra.wavelength_nm.tolist(), spectra.values.tolist(), strict=True)]
     if workbook:
         cells = [[None if math.isnan(value) else value for value in row] for row in rows]
-        write_workbook({"spectra": [headings, *cells]}, path, overwrite=overwrite)
+        write_atomic(path, workbook_bytes({"spectra": [headings, *cells]}), overwrite=overwrite)
         return
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
