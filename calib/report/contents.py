@@ -37,6 +37,7 @@ class Contents:
     sensitivity: Sensitivity | None
     refused_fit: HeldOut | None
     refusal: str | None
+    measured_since: bool
     assumed_camera: Spectra | None
     light: Spectra | None
     filters: list[Spectra]
@@ -88,6 +89,7 @@ def read_contents(session: Session) -> Contents:
         sensitivity=curves,
         refused_fit=refused_fit,
         refusal=refusal.data["reason"] if refusal else None,
+        measured_since=bool(newest and (last := session.latest("sensitivity")) and last.run_id > newest.run_id),
         assumed_camera=assumed_camera,
         light=(request and request.light) or (decode(MeasuredSpectrum, light.data).spectrum if light else None),
         filters=[] if validation else list(filters.values()),

@@ -35,16 +35,18 @@ def read_report(session: Path | str) -> Report:
 
 
 def _banner(found: Contents) -> Section:
-    result, refusal = found.validation, None
+    result, caution = found.validation, None
     if found.refusal:
         instead = "; this validation used other curves" * bool(result)
-        refusal = Text(f"The newest measurement of the sensitivities was refused{instead}. {found.refusal}", "strong")
+        caution = Text(f"The newest measurement of the sensitivities was refused{instead}. {found.refusal}", "strong")
+    elif found.measured_since:
+        caution = Text("The sensitivities were measured again later. This verdict is of the earlier curves.", "strong")
     of = [f"Session {found.name}", str(found.equipment)]
     if result is None:
         none = "There is no finished validation. `calib validate` gives one."
-        return Section("No verdict yet", [none, refusal, Text(" · ".join(filter(None, of)), "small")], "strong")
+        return Section("No verdict yet", [none, caution, Text(" · ".join(filter(None, of)), "small")], "strong")
     of.append(f"validated {_minute(found.validated_at or '')} UTC")
-    return sections.verdict(result, refusal, Text(" · ".join(filter(None, of)), "small"))
+    return sections.verdict(result, caution, Text(" · ".join(filter(None, of)), "small"))
 
 
 def _minute(moment: str) -> str:

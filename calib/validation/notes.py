@@ -39,7 +39,7 @@ def assumptions(fitted: Fitted, record: Record) -> Iterator[Assumption]:
         yield Assumption("another camera's sensitivities", note, _MEASURE_CAMERA)
     elif inputs.prior is not None:
         note = "The sensitivities rest partly on a prior: on what other cameras look like."
-        yield Assumption("sensitivities estimated with a prior", note, "Measure this camera with narrow-band lights.")
+        yield Assumption("sensitivities estimated with a prior", note, "Measure this camera with a full sweep.")
     if unmeasured := [name for name in request.filters if name not in inputs.measured]:
         several = len(unmeasured) > 1
         yield Assumption(
