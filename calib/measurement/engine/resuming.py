@@ -9,7 +9,7 @@ from calib.files.session.codec import decode, encode
 from calib.files.session.store import Session
 from calib.files.session.tables import Run
 from calib.measurement.engine.procedure import Procedure
-from calib.measurement.engine.record import CORRECTED
+from calib.measurement.engine.record import CORRECTED, Record
 
 _CORRECTABLE = "corners"
 """The one option that `--resume` may change, since it bears on the analysis and on no reading."""
@@ -40,6 +40,20 @@ def interrupted(session: Session, wanted: Run, kind: type[Procedure[Any]]) -> Ru
             "Repeat its command with --resume, or start again without."
         )
     return wanted
+
+
+def warn_of_other_meters(record: Record, identities: dict[str, dict[str, Any]]) -> None:
+    """Readings from before and after a resume are analysed together, as if one camera and radiometer took them all."""
+    for kind, now in identities.items():
+        before = next((item.devices[kind] for item in record.readings if kind in item.devices), now)
+        was, is_now = (f"{each['model']} {each['serial']}".strip() for each in (before, now))
+        if kind in ("camera", "radiometer") and was != is_now:
+            warnings.warn(
+                f"This run began with the {kind} {was}, and goes on with {is_now}. Unless that is the same device, "
+                "its result will be wrong: start it again without --resume.",
+                CalibWarning,
+                stacklevel=1,
+            )
 
 
 def _changes(run: Run, wanted: Run, kind: type[Procedure[Any]]) -> list[str]:

@@ -19,7 +19,7 @@ from calib.measurement.engine.acquisition import Acquisition
 from calib.measurement.engine.attended import AttendedAcquisition
 from calib.measurement.engine.procedure import Files, Outcome, Procedure, Supplied
 from calib.measurement.engine.record import Record, linear_frame, stated_by
-from calib.measurement.engine.resuming import interrupted
+from calib.measurement.engine.resuming import interrupted, warn_of_other_meters
 from calib.measurement.engine.rig import connect_rig
 from calib.measurement.engine.steps import devices_needed
 from calib.progress import Progress
@@ -98,6 +98,7 @@ def _acquire(procedure: Procedure[Any], session: Session, run: Run, bench: Bench
         _scratch(session) as scratch,
     ):
         record = Record.of(session, session.add(run))
+        warn_of_other_meters(record, rig.identities)
         parts = (procedure, record, rig, scratch)
         is_attended = rig.by_hand or any(step.action == "reflectance" for step in blocks[0].steps)
         acquisition = AttendedAcquisition(*parts, blocks) if is_attended else Acquisition(*parts)

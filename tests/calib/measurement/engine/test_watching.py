@@ -182,3 +182,10 @@ def test_frames_say_what_a_session_is_of_and_another_body_is_noticed(session, tm
     assert load_session(session).equipment == Equipment(body="Acme One")
     with pytest.warns(calib.CalibWarning, match="differ in their body: Acme One, Acme Other"):
         measure("Other")
+
+
+def test_resuming_with_another_camera_is_warned_of(write_bench, session):
+    with pytest.raises(calib.DeviceError):
+        calib.measure_flat(session, bench=write_bench(effects={"camera_fails_after": 7}), frames=3)
+    with pytest.warns(calib.CalibWarning, match="began with the camera .*seed-0, and goes on with .*seed-1"):
+        calib.measure_flat(session, bench=write_bench(seed=1), frames=3, resume=True)
