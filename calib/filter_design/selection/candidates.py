@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from calib.errors import InputError
-from calib.files.formats.design_file import OPEN as OPEN
+from calib.files.formats.design_file import OPEN
 from designs.search.problem import Indices
 from designs.search.space import Space
 from designs.search.stacks import NO_LAYER, stack_count, stack_curves, stack_layers
