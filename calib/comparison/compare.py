@@ -17,7 +17,7 @@ from calib.filter_design.inputs import DEFAULT_LIGHT, load_roles, on_grid, warn_
 from calib.filter_design.problem import ProblemOptions, load_problem, takes_problem_options
 from calib.filter_design.summary import grid_of
 from designs.colorimetry import summarise
-from designs.comparison.change import FALSE_ALARMS, Measured, difference
+from designs.comparison.change import FALSE_ALARMS, UncertainCurves, difference
 from designs.corrections.fit import term_count
 from designs.problem import ColourProblem, flat_sensor
 from designs.resampling import resample, working_grid
@@ -152,7 +152,7 @@ def _curve_change(
     other = second.sensor.pick(one.names) if set(one.names) == set(second.sensor.names) else second.sensor
     cancels = same_radiometer and all(subject.kind == "session" for subject in subjects)
     measured = [
-        Measured(curves.values, subject.errors(curves, rng, with_radiometer=not cancels))
+        UncertainCurves(curves.values, subject.errors(curves, rng, with_radiometer=not cancels))
         for subject, curves in zip(subjects, (one, other), strict=True)
     ]
     found = difference(measured[0], measured[1], first.scene, first.formula)

@@ -23,7 +23,7 @@ _SHIFT_SAMPLES, _SHIFT_LIGHTS = 200, 4
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
+class UncertainCurves:
     """Curves of shape (N, C), and draws of their errors of shape (draws, N, C)."""
 
     curves: Array
@@ -53,7 +53,7 @@ class Difference:
         return bool((np.abs(self.curves) > self.band).any() or (self.colour_shift or 0) > (self.colour_limit or np.inf))
 
 
-def difference(first: Measured, second: Measured, scene: SpectralScene, formula: Formula) -> Difference:
+def difference(first: UncertainCurves, second: UncertainCurves, scene: SpectralScene, formula: Formula) -> Difference:
     peak = first.curves.max(axis=0)
     rough = peak * np.sum(first.curves * second.curves, axis=0) / np.sum(first.curves**2, axis=0)
     scale = np.where(rough > 0, rough, second.curves.max(axis=0))

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from designs.colorimetry import Formula, delta_e, xyz_to_lab
 from designs.corrections.fit import Correction
-from designs.lighting.objective import Lamp, MixError
+from designs.lighting.objective import LampModel, MixError
 from designs.merit.noise import normal_draws
 from designs.merit.scene import SpectralScene
 from designs.spectra import Array
@@ -32,7 +32,7 @@ class Mix:
 
 
 def best_mix(
-    lamp: Lamp, scene: SpectralScene, formula: Formula, rng: np.random.Generator, on_step: Callable[[float], None]
+    lamp: LampModel, scene: SpectralScene, formula: Formula, rng: np.random.Generator, on_step: Callable[[float], None]
 ) -> Mix:
     """Scout several starts on a thinned scene, then take the best to their optima on the whole one.
 
@@ -58,7 +58,7 @@ def best_mix(
     return Mix((levels / levels.max())[np.argsort(centre)], converged)
 
 
-def _descend(error: MixError, lamp: Lamp, start: Array, tolerance: float, steps: int) -> tuple[Array, bool]:
+def _descend(error: MixError, lamp: LampModel, start: Array, tolerance: float, steps: int) -> tuple[Array, bool]:
     """The exposure is a linear limit, white ≤ 1 in every channel: dividing by the strongest would put kinks in ΔE."""
     whites = np.kron(np.eye(lamp.shots), lamp.white.T)
     all_on = lamp.exposed(np.ones_like(start)) @ lamp.white
@@ -85,7 +85,12 @@ def _descend(error: MixError, lamp: Lamp, start: Array, tolerance: float, steps:
 
 
 def drifted_errors(
-    lamp: Lamp, levels: Array, scene: SpectralScene, correction: Correction, formula: Formula, rng: np.random.Generator
+    lamp: LampModel,
+    levels: Array,
+    scene: SpectralScene,
+    correction: Correction,
+    formula: Formula,
+    rng: np.random.Generator,
 ) -> Array:
     """Shape (draws × samples,): noise-free errors when each level errs but the correction and white balance stay."""
     each = lamp.weights @ scene.reflectances

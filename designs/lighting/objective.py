@@ -19,7 +19,7 @@ from designs.spectra import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Lamp:
+class LampModel:
     """A camera under a lamp of K channels, and what disturbs its shots.
 
     Attributes:
@@ -60,7 +60,7 @@ class MixError:
     """
 
     def __init__(
-        self, lamp: Lamp, scene: SpectralScene, formula: Formula, rng: np.random.Generator, pixels: int
+        self, lamp: LampModel, scene: SpectralScene, formula: Formula, rng: np.random.Generator, pixels: int
     ) -> None:
         leds, channels, _ = lamp.weights.shape
         self._lamp, self._formula = lamp, formula

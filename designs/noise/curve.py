@@ -20,7 +20,7 @@ _FINE_STEP = 1.04
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class TransferCurve:
     """The lit levels in rising order. `stimulus` is photons or seconds, if either says how much light there was."""
 
     levels: list[Level]
@@ -54,7 +54,7 @@ def temporal_levels(bright: Sequence[Level], dark: Sequence[Level]) -> tuple[lis
     return [level for level in bright if level.frames == 2 or level.exposure_s not in times_s], list(dark)
 
 
-def make_curve(bright: Sequence[Level], dark: Sequence[Level]) -> Curve:
+def make_curve(bright: Sequence[Level], dark: Sequence[Level]) -> TransferCurve:
     photons = [level.photons for level in bright if level.photons is not None]
     times_s = [level.exposure_s for level in bright if level.exposure_s is not None]
     stimulus = None
@@ -71,10 +71,10 @@ def make_curve(bright: Sequence[Level], dark: Sequence[Level]) -> Curve:
         raise MeasurementError("Some lit frames are darker than the darks. Check which frames are marked as dark.")
     clipped = clipped - min(level.clipped for level in dark)  # Hot pixels clip at every level.
     stimulus = None if stimulus is None else stimulus[order]
-    return Curve(levels, stimulus, offset, mean - offset, temporal, temporal - dark_variance, clipped)
+    return TransferCurve(levels, stimulus, offset, mean - offset, temporal, temporal - dark_variance, clipped)
 
 
-def saturated_level(curve: Curve, top_dn: float) -> int | None:
+def saturated_level(curve: TransferCurve, top_dn: float) -> int | None:
     """The level at which variance peaks before it collapses; None if the series stops short of that.
 
     It is the last high peak, not the highest, which in a noisy sensor's flat curve may lie anywhere.
@@ -91,7 +91,7 @@ def saturated_level(curve: Curve, top_dn: float) -> int | None:
     return peak if collapses or reaches_top or _levels_off(curve) else None
 
 
-def _levels_off(curve: Curve) -> bool:
+def _levels_off(curve: TransferCurve) -> bool:
     """Whether more light has stopped giving more signal. Dark noise can hide the collapse of the variance."""
     if curve.stimulus is None:
         return False
@@ -99,13 +99,13 @@ def _levels_off(curve: Curve) -> bool:
     return bool(more_light > 0.01 and curve.signal[-1] < (1 + 0.2 * more_light) * curve.signal[-2])
 
 
-def resolves_peak(curve: Curve, peak: int) -> bool:
+def resolves_peak(curve: TransferCurve, peak: int) -> bool:
     """Whether the peak is the sensor's: neither missed between coarse steps nor brought early by a bright centre."""
     has_collapsed = curve.temporal[-1] < curve.temporal[peak] / 2
     return bool(has_collapsed and curve.signal.max() < _FINE_STEP * curve.signal[peak] and curve.clipped[peak] < 0.1)
 
 
-def limit_from_ceiling(curve: Curve, peak: int | None, top_dn: float) -> float:
+def limit_from_ceiling(curve: TransferCurve, peak: int | None, top_dn: float) -> float:
     """Where the variance would peak under even light: two standard deviations below the level that pixels stop at."""
     ceiling = top_dn - float(curve.offset[-1])
     if peak is None:

@@ -43,7 +43,7 @@ class Level:
     images: tuple[NDArray[np.float32], ...] = ()
 
 
-class Stack:
+class FrameStack:
     """Gathers one channel's frames, in memory that does not grow with their number.
 
     A frame is a list of planes, one for each of the channel's positions in the colour filter's tile.

@@ -13,7 +13,7 @@ from designs.errors import MeasurementError
 from designs.noise.curve import (
     FIT_RANGE,
     MOST_CLIPPED,
-    Curve,
+    TransferCurve,
     limit_from_ceiling,
     make_curve,
     resolves_peak,
@@ -135,7 +135,7 @@ def _slope(x: Array, y: Array) -> float:
 
 
 def _gain(
-    name: str, curve: Curve, fitted: NDArray[np.bool_], dark_error_dn2: float, cautions: list[str]
+    name: str, curve: TransferCurve, fitted: NDArray[np.bool_], dark_error_dn2: float, cautions: list[str]
 ) -> tuple[float, float]:
     """The gain and its relative standard error. `dark_error_dn2` is what coarse steps leave unknown of the darks."""
     signal, variance = curve.signal[fitted], curve.variance[fitted]
@@ -175,7 +175,7 @@ def _gain(
     return gain, uncertainty
 
 
-def _linearity(curve: Curve, usable: NDArray[np.bool_], limit_dn: float) -> tuple[float | None, ...]:
+def _linearity(curve: TransferCurve, usable: NDArray[np.bool_], limit_dn: float) -> tuple[float | None, ...]:
     """Each level's departure, in percent, from the line that minimises relative departures. Empty without a line."""
     low, high = np.multiply(_LINEARITY_RANGE, limit_dn)
     chosen = usable & (curve.signal >= low) & (curve.signal <= high)
@@ -192,7 +192,7 @@ def _linearity(curve: Curve, usable: NDArray[np.bool_], limit_dn: float) -> tupl
     return tuple(next(departures) if is_chosen else None for is_chosen in chosen)
 
 
-def _signal_per_s(curve: Curve, fitted: NDArray[np.bool_]) -> float | None:
+def _signal_per_s(curve: TransferCurve, fitted: NDArray[np.bool_]) -> float | None:
     """None unless exposure time alone made the levels differ."""
     times_s = np.array([level.exposure_s or 0.0 for level in curve.levels])[fitted]
     if curve.stimulus is None or not times_s.all():

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from calib.cli.options import Json, Overwrite
-from calib.cli.output import print_json, print_table
+from calib.cli.output import show
 
 Mosaic = Annotated[str | None, Option(metavar="RGGB", help="Read a grey image as a Bayer mosaic in this order.")]
 
@@ -60,23 +60,4 @@ def read(
         overlay=overlay,
         overwrite=overwrite,
     )
-    if json:
-        print_json(reading.to_json())
-        return
-    digits = 4 if reading.full_scale < 255 else 1
-    rows = (
-        [
-            f"{number:>2} {patch.name}",
-            f"{patch.x:.0f}",
-            f"{patch.y:.0f}",
-            *(f"{mean:.{digits}f} ± {std:.{digits}f}" for mean, std in zip(patch.mean, patch.std, strict=True)),
-            f"{patch.clipped:.1%}" if patch.clipped else "",
-        ]
-        for number, patch in enumerate(reading.patches, 1)
-    )
-    notes = ", mirrored" * reading.location.mirrored + ", SIMULATED" * reading.simulated
-    title = f"{reading.chart} in {image.name} (match {reading.location.match:.2f}{notes})"
-    print_table(title, ["Patch", "x", "y", *reading.channels, "Clipped"], rows)
-    scale = "linear" if reading.linear else "gamma-encoded"
-    print(f"Mean ± standard deviation of the samples, above black; {scale}, with full scale at {reading.full_scale:g}.")
-    print(reading.reference)
+    show(reading, as_json=json)

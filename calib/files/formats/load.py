@@ -29,7 +29,7 @@ _MOST_STEP_RATIO = 1.5
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadSource:
     """All that was asked for of a source, each curve at its own sampling and as fractions."""
 
     source: Source
@@ -70,7 +70,7 @@ def load_each(sources: SpectraLike | Sequence[SpectraLike], *, quantity: Quantit
     return [load_spectra(source, quantity=quantity) for source in as_sources(sources)]
 
 
-def read_source(given: SpectraLike, wanted: Quantity, *, everything: bool = False) -> Reading:
+def read_source(given: SpectraLike, wanted: Quantity, *, everything: bool = False) -> ReadSource:
     """Read a source. `everything` keeps darks, references and uncertainties that were not asked for by name."""
     if isinstance(given, Spectra):
         return _builtin(given, Source(given.label, wanted=wanted), "Spectra")
@@ -92,22 +92,22 @@ def read_source(given: SpectraLike, wanted: Quantity, *, everything: bool = Fals
     if is_folder:
         curves = _folder(source)
         picks = find_picks(source, [curve.name for curve in curves])
-        return Reading(source, "folder", [curves[index] for index in picks] or curves)
+        return ReadSource(source, "folder", [curves[index] for index in picks] or curves)
     name, curves = read_file(source)
-    return Reading(source, name, _chosen(curves, source, everything))
+    return ReadSource(source, name, _chosen(curves, source, everything))
 
 
-def _object(given: SpectraLike, wanted: Quantity) -> Reading:
+def _object(given: SpectraLike, wanted: Quantity) -> ReadSource:
     if (light := cie_table(given)) is not None:
         return _builtin(light, Source(light.label, wanted=wanted))
     label, curves = object_curves(given, wanted)
     source = Source(label, wanted=wanted)
     if not fits(curves[0], wanted):
         raise misfit(curves[0], source, overrule=False)
-    return Reading(source, "Python object", curves)
+    return ReadSource(source, "Python object", curves)
 
 
-def _builtin(spectra: Spectra, source: Source, format: str = "built-in") -> Reading:
+def _builtin(spectra: Spectra, source: Source, format: str = "built-in") -> ReadSource:
     wanted = source.wanted
     if source.options:
         raise InputError(f"{source} is built in, so it takes names after the # but no options.")
@@ -119,7 +119,7 @@ def _builtin(spectra: Spectra, source: Source, format: str = "built-in") -> Read
     ]
     if not fits(curves[0], wanted):
         raise misfit(curves[0], source, overrule=False)
-    return Reading(source, format, curves, spectra)
+    return ReadSource(source, format, curves, spectra)
 
 
 def _chosen(curves: list[Curve], source: Source, everything: bool) -> list[Curve]:

@@ -8,17 +8,17 @@ import numpy as np
 from calib.files.formats.design_file import SavedDesign
 from calib.files.lamp_mix import LampMix
 from designs.colorimetry import band_widths
-from designs.lighting.objective import Lamp
+from designs.lighting.objective import LampModel
 from designs.merit.scoring import Score
 from designs.merit.subspace import inner_product_weights, vora_value
 from designs.problem import ColourProblem
 from designs.spectra import Array, Spectra
 
 
-def lamp_of(problem: ColourProblem, leds: Spectra, shots: int, drive_error: float = 0.0) -> Lamp:
+def lamp_of(problem: ColourProblem, leds: Spectra, shots: int, drive_error: float = 0.0) -> LampModel:
     """The problem's sensor under each of the LEDs, which are on its grid."""
     weights = (leds.values.T * band_widths(problem.wavelength_nm))[:, None, :] * problem.sensor.values.T
-    return Lamp(weights, shots, problem.budget, drive_error)
+    return LampModel(weights, shots, problem.budget, drive_error)
 
 
 def under_lamp(problem: ColourProblem, mix: LampMix) -> tuple[ColourProblem, Spectra]:

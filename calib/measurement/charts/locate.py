@@ -15,9 +15,9 @@ from calib.measurement.charts.location import SAMPLED_WIDTH, ChartLocation, pars
 from calib.measurement.charts.pattern import LEAST_PATCHES
 from calib.measurement.charts.preview import Image, Preview, for_display, resized
 from calib.measurement.charts.quads import find_quads
-from calib.measurement.charts.search import Search
+from calib.measurement.charts.search import ChartSearch
 from calib.measurement.charts.targets import IT8, TARGETS
-from calib.measurement.charts.verify import Finding, least_match
+from calib.measurement.charts.verify import GridMatch, least_match
 from designs.spectra import Array
 from drivers.frames.frame import Frame
 from drivers.frames.memory import memory_errors
@@ -42,7 +42,7 @@ def locate_chart(
             on round the chart, or in reading order. A chart of one row or column takes those of its two end patches.
         name_strangers: Warn of patches that are far from what the others imply.
     """
-    search = Search.of(frame, chart)
+    search = ChartSearch.of(frame, chart)
     location, finding = _find(search) if corners is None else _place(search, corners)
     if name_strangers and finding.strangers:
         names = ", ".join(search.pattern.names[index] for index in finding.strangers)
@@ -51,13 +51,13 @@ def locate_chart(
     return location
 
 
-def _find(search: Search) -> tuple[ChartLocation, Finding]:
+def _find(search: ChartSearch) -> tuple[ChartLocation, GridMatch]:
     frame, chart, pattern = search.frame, search.chart, search.pattern
     if len(chart.names) < LEAST_PATCHES or min(chart.rows, chart.columns) < 2:
         raise MeasurementError(
             f"{chart.name} has too few patches, or rows, to be recognised with certainty. Place it with --corners."
         )
-    nearest: Finding | None = None
+    nearest: GridMatch | None = None
     for findings in _findings(search):
         findings.sort(key=lambda finding: -finding.match)
         if accepted := [finding for finding in findings if finding.fault is None]:
@@ -75,7 +75,7 @@ def _find(search: Search) -> tuple[ChartLocation, Finding]:
     )
 
 
-def _findings(search: Search) -> Iterator[list[Finding]]:
+def _findings(search: ChartSearch) -> Iterator[list[GridMatch]]:
     """What each batch of proposals shows, cheapest first."""
     chart, pattern, image, linear = search.chart, search.pattern, search.preview.image, search.frame.linear
     if chart.layout != IT8:
@@ -115,7 +115,7 @@ def _proposals(image: Image, chart: Chart, linear: bool) -> Iterator[list[GridMa
             yield [view for corners in found if (view := GridMap.through(places, reduced.to_frame(corners)))]
 
 
-def _verified(search: Search, view: GridMap, narrow: bool) -> Finding | None:
+def _verified(search: ChartSearch, view: GridMap, narrow: bool) -> GridMatch | None:
     """What a proposal shows, once a promising one has been centred on its patches."""
     finding = search.examine(view, narrow=narrow)
     if finding is None or finding.match < _WORTH_SETTLING:
@@ -123,9 +123,9 @@ def _verified(search: Search, view: GridMap, narrow: bool) -> Finding | None:
     return search.examine(settled(search.preview.image, view, search.chart.rows, search.chart.columns), narrow=narrow)
 
 
-def _largest(search: Search, findings: list[Finding]) -> Finding:
+def _largest(search: ChartSearch, findings: list[GridMatch]) -> GridMatch:
     """The best match or, of several charts, the largest."""
-    charts: dict[ChartLocation, Finding] = {}
+    charts: dict[ChartLocation, GridMatch] = {}
     for finding in findings:
         location = search.location(search.upright(finding), "found", finding.match, fitted=False)
         reach = np.ptp(location.centres, axis=0).min() / 2
@@ -143,7 +143,7 @@ def _largest(search: Search, findings: list[Finding]) -> Finding:
     return charts[chosen]
 
 
-def _place(search: Search, corners: Corners) -> tuple[ChartLocation, Finding]:
+def _place(search: ChartSearch, corners: Corners) -> tuple[ChartLocation, GridMatch]:
     frame, chart, preview = search.frame, search.chart, search.preview
     view = _view_from_corners(chart, preview.from_frame(_as_points(corners)))
     finding = search.examine(view, abutting=chart.layout == IT8)
@@ -177,7 +177,7 @@ def _place(search: Search, corners: Corners) -> tuple[ChartLocation, Finding]:
         )
     location = search.location(view, "corners", match, fitted=fault is None)
     if finding is None or fault is not None or finding.match != match:
-        finding = Finding(view, np.arange(len(search.pattern.names)), match, match, (), None)
+        finding = GridMatch(view, np.arange(len(search.pattern.names)), match, match, (), None)
     return location, finding
 
 

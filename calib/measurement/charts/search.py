@@ -11,7 +11,7 @@ from calib.measurement.charts.location import SAMPLED_WIDTH, ChartLocation, Meth
 from calib.measurement.charts.pattern import PatternModel
 from calib.measurement.charts.preview import Preview, make_preview, values_at
 from calib.measurement.charts.targets import IT8, IT8_COMMON_COLUMNS, SPYDER, it8_strip, typical_it8
-from calib.measurement.charts.verify import Finding, examine
+from calib.measurement.charts.verify import GridMatch, examine
 from drivers.frames.frame import Frame
 
 _LEAST_NARROW_MATCH = 0.95
@@ -21,7 +21,7 @@ _NARROW_SAMPLE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class ChartSearch:
     """`pattern` is the part of the chart that it is recognised by, with spectra that look like it."""
 
     frame: Frame
@@ -31,7 +31,7 @@ class Search:
     model: PatternModel
 
     @classmethod
-    def of(cls, frame: Frame, chart: Chart) -> "Search":
+    def of(cls, frame: Frame, chart: Chart) -> "ChartSearch":
         if chart.layout == IT8:
             pattern = Chart(chart.name, chart.rows, IT8_COMMON_COLUMNS, typical_it8())
         else:
@@ -41,14 +41,14 @@ class Search:
             frame, chart, make_preview(frame), pattern, replace(PatternModel.of(pattern), is_rough=chart.layout == IT8)
         )
 
-    def examine(self, view: GridMap, *, narrow: bool = False, abutting: bool = False) -> Finding | None:
+    def examine(self, view: GridMap, *, narrow: bool = False, abutting: bool = False) -> GridMatch | None:
         """`narrow` looks for patches that fill less than half of their pitch. It sees less, so it must be surer."""
         if not narrow:
             return examine(self.preview, view, self.pattern, self.model, abutting=abutting)
         finding = examine(self.preview, view, self.pattern, self.model, _NARROW_SAMPLE)
         return finding if finding is not None and finding.match > _LEAST_NARROW_MATCH else None
 
-    def upright(self, finding: Finding) -> GridMap:
+    def upright(self, finding: GridMatch) -> GridMap:
         """The view in which the chart's first patch is at the origin, however the proposal lay."""
         places = cells(self.pattern.rows, self.pattern.columns)
         if (finding.order == np.arange(len(places))).all():

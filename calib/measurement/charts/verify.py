@@ -24,7 +24,7 @@ _MOST_UNEVENNESS = 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class Finding:
+class GridMatch:
     """A grid read in its best order.
 
     Attributes:
@@ -55,7 +55,7 @@ def examine(
     model: PatternModel,
     width: float = SAMPLED_WIDTH,
     abutting: bool = False,
-) -> Finding | None:
+) -> GridMatch | None:
     """What a proposal shows, or None if it is no grid of different patches at all.
 
     Args:
@@ -97,7 +97,7 @@ def examine(
         fault = "several of its patches are uneven: covered, in glare, or lost in noise"
     elif not abutting and _continues(image, view, chart, seen.brightness):
         fault = "it is part of a larger chart, which needs a definition of its own"
-    return Finding(view, orders[best], float(matches[best]), float(matches[0]), tuple(strangers.tolist()), fault)
+    return GridMatch(view, orders[best], float(matches[best]), float(matches[0]), tuple(strangers.tolist()), fault)
 
 
 @dataclass(frozen=True, eq=False)

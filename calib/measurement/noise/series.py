@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from calib.errors import CalibWarning, InputError, MeasurementError, driver_input
-from designs.noise.levels import Level, Stack
+from designs.noise.levels import FrameStack, Level
 from designs.noise.nonuniformity import Place
 from designs.spectra import Array
 from drivers.frames.frame import WHOLE, Box, Frame
@@ -74,7 +74,7 @@ class Reducer:
 
     def levels(self, group: Group, dark_dn: float) -> Iterator[list[Level]]:
         """Each level in a group, channel by channel. `dark_dn` is roughly the mean without light."""
-        stacks: list[Stack] = []
+        stacks: list[FrameStack] = []
         previous: list[list[Array]] = []
         last = group.paths[0]
         may_vary = not group.is_dark and group.photons is None
@@ -86,7 +86,7 @@ class Reducer:
                 stacks, previous = [], []
             if previous and _are_copies(previous, planes):
                 raise MeasurementError(f"{last} and {path} are the same frame. Noise needs two separate captures.")
-            stacks = stacks or [Stack(standard=self.series.is_standard) for _ in planes]
+            stacks = stacks or [FrameStack(standard=self.series.is_standard) for _ in planes]
             for stack, channel, count in zip(stacks, planes, clipped, strict=True):
                 stack.add(channel, count)
             previous, last = planes, path
@@ -107,7 +107,7 @@ class Reducer:
         for message in messages:
             warnings.warn(message, CalibWarning, stacklevel=3)
 
-    def _finish(self, stacks: list[Stack], group: Group, last: Path) -> Iterator[list[Level]]:
+    def _finish(self, stacks: list[FrameStack], group: Group, last: Path) -> Iterator[list[Level]]:
         if stacks[0].frames < 2:
             self.unpaired.append(last)
             return

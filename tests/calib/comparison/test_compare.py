@@ -13,7 +13,7 @@ from calib.files.sections import Table
 from calib.files.session.codec import decode
 from calib.files.session.store import open_session
 from calib.measurement.procedures.responsivity import Sensitivity
-from designs.comparison.change import Measured, difference
+from designs.comparison.change import UncertainCurves, difference
 from designs.merit.scene import SpectralScene
 from designs.resampling import resample
 from designs.validation.draws import smooth_normal
@@ -40,7 +40,8 @@ def test_one_camera_measured_twice_is_seldom_called_changed_and_a_shifted_one_is
     def alarms(second, trials):
         pairs = ((nikon.values + errors[0][-k], 3 * (second + errors[1][-k])) for k in range(1, trials + 1))
         found = (
-            difference(Measured(a, errors[0][:300]), Measured(b, 3 * errors[1][:300]), scene, "1976") for a, b in pairs
+            difference(UncertainCurves(a, errors[0][:300]), UncertainCurves(b, 3 * errors[1][:300]), scene, "1976")
+            for a, b in pairs
         )
         return sum(each.significant for each in found)
 

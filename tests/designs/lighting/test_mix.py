@@ -4,7 +4,7 @@ from scipy.optimize import approx_fprime
 
 from designs.colorimetry import observer
 from designs.lighting.mix import best_mix
-from designs.lighting.objective import Lamp, MixError
+from designs.lighting.objective import LampModel, MixError
 from designs.merit.scene import SpectralScene
 from designs.noise.budget import ExposureBudget
 
@@ -22,7 +22,7 @@ def scene_under(light):
 @pytest.mark.parametrize(("budget", "drive_error"), [(None, 0.0), (ExposureBudget(3000, 5), 0.02)])
 @pytest.mark.parametrize("formula", ["1976", "2000"])
 def test_the_gradient_is_that_of_the_error(budget, drive_error, formula):
-    lamp, rng = Lamp(LEDS[:, None] * CAMERA, 2, budget, drive_error), np.random.default_rng(1)
+    lamp, rng = LampModel(LEDS[:, None] * CAMERA, 2, budget, drive_error), np.random.default_rng(1)
     error, levels = MixError(lamp, scene_under(np.ones(NM.size)), formula, rng, 120), lamp.exposed(rng.random((2, 6)))
     numerical = approx_fprime(levels.ravel(), lambda flat: error(flat.reshape(2, 6))[0], 1e-8)
     np.testing.assert_allclose(error(levels)[1].ravel(), numerical, atol=2e-3 * np.abs(numerical).max())
@@ -30,7 +30,7 @@ def test_the_gradient_is_that_of_the_error(budget, drive_error, formula):
 
 def test_an_eye_like_camera_gets_the_target_light_itself_whatever_the_leds_scales():
     wanted, scales = np.array([0.3, 1.0, 0.5, 0.0, 0.8, 0.4]), np.logspace(-6, 3, 6)
-    lamp = Lamp((scales[:, None] * LEDS)[:, None] * observer(NM).T, 1)
+    lamp = LampModel((scales[:, None] * LEDS)[:, None] * observer(NM).T, 1)
     found = best_mix(lamp, scene_under(wanted @ LEDS), "1976", np.random.default_rng(0), lambda _: None)
     levels = found.levels[0] * scales
     assert found.levels.max() == 1
