@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeVar
@@ -32,9 +33,10 @@ _MOST_CLIPPED_SHARE = 0.002
 
 def in_parallel(work: Callable[[_T], _R], items: Iterable[_T]) -> Generator[_R, None, None]:
     """The results in order. NumPy, OpenCV and the decoders all let other threads run."""
+    context = copy_context()  # So that whoever watches the run hears of their warnings.
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
     try:
-        yield from pool.map(work, items)
+        yield from pool.map(lambda item: context.copy().run(work, item), items)
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -45,6 +45,7 @@ _MOST_CLIPPED_FLAT = 0.01
 _UNLIKE_FLATS = 0.1
 """How far the parts of two flats may differ, beyond their levels, if both are of one white card."""
 _GLANCE_CELLS, _GLANCE_ROWS = 24, 8
+_LEAST_FLAT_SIDE = 16
 _GREY = " If it is truly grey, pass --mosaic none."
 
 
@@ -198,6 +199,8 @@ def _scale(dark: Frame) -> float:
 
 def _with_flats(shot: Shot, flats: Sequence[Samples], store: Store) -> tuple[Shot, list[NDArray[np.intp]]]:
     like, signal = shot.like, shot.signal(flats, is_flat=True)
+    if min(like.size) < _LEAST_FLAT_SIDE:
+        raise InputError(f"{like.path} has only {like.size[0]} x {like.size[1]} pixels, too few to judge a flat by.")
     _require_one_card([(flat.frame, _glance(shot.signal([flat], is_flat=True))) for flat in flats])
     highest = sum(weight * flat.highest for weight, flat in signal[: len(flats)])
     step, white = in_sixteen_bits(signal, 0.0, highest)

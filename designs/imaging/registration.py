@@ -28,7 +28,7 @@ _LEAST_EDGE_LIKENESS, _LEAST_VALUE_LIKENESS = 0.5, 0.9
 """Correlations. Between tiles of noise they scatter by about 0.13 and 0.35."""
 _OVER_CHANCE = 4
 """How many times more tiles must match than do at a place that is known to be wrong."""
-_WRONG_PLACES = ((11, 7), (-6, 13), (-15, -9))
+_WRONG_PLACES = ((23, 14), (-12, 27), (-31, -19))
 _DEFOCUS_PX = (0.0, 0.8, 1.3, 2.0, 3.0)
 """The standard deviations of the blurs that are tried."""
 _EDGES_MISS_PX = 0.35
@@ -107,7 +107,7 @@ def align(reference: Band, moving: Band) -> Alignment | None:
     if min(reference.reduced.shape) < 2 * _EDGE_TILE:
         return None
     starts = (_best_shift(reference.levels[0][1], moving.levels[0][1]), np.eye(2, 3))
-    coarse = next((found for start in starts if (found := _by_levels(reference, moving, start))), None)
+    coarse = next(filter(None, (_by_levels(reference, moving, start) for start in starts)), None)
     if coarse is None:
         return None
     warp, doubt_px, left_px = coarse
@@ -201,7 +201,7 @@ def _edges(smooth: Image) -> Image:
 def _best_shift(fixed: Image, edges: Image) -> Array:
     """By correlation. A pattern that repeats matches in several places, of which the nearest is taken."""
     reach = max(round(_REACH * min(fixed.shape)), 2)
-    likeness = cv2.matchTemplate(edges, fixed[reach:-reach, reach:-reach], cv2.TM_CCOEFF_NORMED)
+    likeness = cv2.matchTemplate(np.pad(edges, reach, constant_values=edges.mean()), fixed, cv2.TM_CCOEFF_NORMED)
     away = np.hypot(*(np.indices(likeness.shape) - reach)) / reach
     y, x = np.unravel_index(np.argmax(likeness - 0.1 * away), likeness.shape)
     return np.array([[1.0, 0, x - reach], [0, 1, y - reach]])
