@@ -17,7 +17,7 @@ from designs.coating.reverse import Fit, RunModel
 from designs.spectra import Array
 
 CAUSES = ("tooling", "layer", "index", "angle", "scatter")
-_CHANCES = {"tooling": 0.3, "index": 0.4, "angle": 0.1}
+_CHANCES = {"tooling": 0.3, "index": 0.4, "angle": 0.1, "back": 0.1}
 _CHANCE_OF_WRONG_LAYERS = (0.7, 0.25, 0.04, 0.01)
 _CHANCE_OF_SCATTER = {0.1: 0.2, 0.3: 0.2, 1.0: 0.55, 3.0: 0.05}
 """By the multiple of the shop's usual error in each layer. In all, one fault is likelier than two."""
@@ -25,6 +25,8 @@ _TOOLING_SD, _WRONG_LAYER_SD, _WRONG_LAYER_NM = 0.04, 0.15, 8.0
 _INDEX_SD, _KNOWN_INDEX_SD, _DISPERSION_SHARE = 0.012, 0.001, 0.3
 _SINE_SQUARED = 0.05
 """The centre and the spread of a tilted piece's sin²: 13°, and up to about 23°."""
+_BACK_GAIN, _BACK_GAIN_SD = 0.03, 0.02
+"""A back face with a blocker or an antireflection coating, which is no fault: bare glass reflects 0.04."""
 _LEAST_NOISE, _SEARCH_NOISE = 3e-4, 0.005
 """The model is trusted to no better than the first, whatever the scan's noise."""
 _MISFIT_OF_ANOTHER_COATING = 0.008
@@ -40,6 +42,7 @@ class Hypothesis:
     tooling: bool = False
     index: bool = False
     angle: bool = False
+    back: bool = False
     wrong: frozenset[int] = frozenset()
 
     @property
@@ -100,6 +103,7 @@ class Diagnoser:
         spread[parts["dispersion"]] = _DISPERSION_SHARE * _INDEX_SD * hypothesis.index
         centre = np.zeros(spread.size)
         centre[parts["angle"]] = spread[parts["angle"]] = _SINE_SQUARED * hypothesis.angle
+        centre[parts["back"]], spread[parts["back"]] = _BACK_GAIN * hypothesis.back, _BACK_GAIN_SD * hypothesis.back
         return centre, spread
 
     def _log_chance(self, hypothesis: Hypothesis, fit: Fit) -> float:
@@ -159,7 +163,7 @@ class Diagnoser:
 
     def closest(self, values: Array, mode: tuple[Hypothesis, Array]) -> Array:
         """The errors near a mode that fit best, with every fault allowed."""
-        loose = replace(mode[0], index=True, angle=True)
+        loose = replace(mode[0], index=True, angle=True, back=True)
         return self.model.fit(values, _SEARCH_NOISE / 5, *self._prior(loose), mode[1]).errors
 
     def explains(self, values: Array, errors: Array) -> bool:

@@ -32,8 +32,8 @@ class RunModel:
 
     The errors are one vector, with these parts: `tooling`, a share of thickness for each material; `layers`, one for
     each layer; `index`, a share of each material's index at 550 nm, and `dispersion`, of its growth to the blue;
-    `angle`, sin² of the angle of measurement; and `instrument`, which is a level, absorption, a smooth baseline, a
-    shift of the wavelength scale and a bandwidth.
+    `angle`, sin² of the angle of measurement; `back`, by how much less than bare glass the back face reflects; and
+    `instrument`, which is a level, absorption, a smooth baseline, a shift of the wavelength scale and a bandwidth.
 
     Attributes:
         baseline: The standard uncertainty of the instrument's smooth error, as a share of the transmittance.
@@ -55,7 +55,7 @@ class RunModel:
     def parts(self) -> dict[str, slice]:
         materials = len(self.media.films)
         sizes = {"tooling": materials, "layers": len(self.stack), "index": materials, "dispersion": materials}
-        sizes |= {"angle": 1, "instrument": len(self._gains) + 2}
+        sizes |= {"angle": 1, "back": 1, "instrument": len(self._gains) + 2}
         ends = np.cumsum(list(sizes.values())).tolist()
         return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
 
@@ -107,6 +107,7 @@ class RunModel:
 
     def scan(self, errors: Array) -> Array:
         curve = self._films(errors)
+        curve = curve + errors[self.parts["back"]] * curve**2  # What the coating reflects, a back face cannot lose.
         return np.asarray(curve + errors[self.parts["instrument"]] @ self._by_instrument(curve))
 
     def slopes(self, errors: Array, wanted: Array | None = None) -> Array:
@@ -116,11 +117,14 @@ class RunModel:
             values, slopes = optics.with_slopes(self.stack.materials, thickness_nm)
             curve, by_thickness = curve + weight * values[0, 0], by_thickness + weight * slopes[0, :, 0]
         found, instrument = self.by_errors.T @ by_thickness, self.parts["instrument"]
-        for at in range(self.parts["index"].start, instrument.start):
+        for at in range(self.parts["index"].start, self.parts["angle"].stop):
             if wanted is None or wanted[at]:
                 found[at] = (self._films(errors + _PROBE * (np.arange(errors.size) == at)) - curve) / _PROBE
+        back = errors[self.parts["back"]]
+        found *= 1 + 2 * back * curve
+        found[self.parts["back"]] = curve**2
         found *= 1 + errors[instrument][:-2] @ self._gains
-        found[instrument] = self._by_instrument(curve)
+        found[instrument] = self._by_instrument(curve + back * curve**2)
         return np.asarray(found)
 
     def fit(self, values: Array, noise: float, centre: Array, spread: Array, start: Array) -> Fit:

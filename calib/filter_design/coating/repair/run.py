@@ -23,6 +23,8 @@ from designs.spectra import Array
 _FITTED_NM = (380.0, 1100.0)
 """Further to the blue, films and glass absorb more than their tables say."""
 _LEAST_READINGS_A_LAYER = 2
+_MOST_SHORTFALL = 0.15
+"""A scan may miss this share of the sheet's range at each end, where the fitted layers stand in for it."""
 _SPREAD_OF_ONE_RUN = 3.0
 """Pieces whose layers differ by more than this many times the shop's usual error did not share their faults."""
 _FACTOR_OF_A_SLIP = 1.7
@@ -188,7 +190,7 @@ def _on_one_grid(
     """The wavelengths of the coarsest scan, where all scans and all indices are known, and each scan there."""
     scans = [usual_scan(piece.wavelength_nm, piece.values).binned() for piece in pieces]
     for piece, scan in zip(pieces, scans, strict=True):
-        gap_nm = gap_in(scan, needed_nm, WIDEST_STEP_NM, WIDEST_STEP_NM / 2)
+        gap_nm = gap_in(scan, needed_nm, WIDEST_STEP_NM, _MOST_SHORTFALL * (needed_nm[1] - needed_nm[0]))
         if problem := too_few_readings(gap_nm) if gap_nm else bad_baseline(scan.between(*needed_nm)):
             raise InputError(f"{piece.source or piece.name}: {problem} Measure it again, or leave it out.")
     ranges = [

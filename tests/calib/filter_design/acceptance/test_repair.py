@@ -53,6 +53,14 @@ def test_each_fault_is_named_and_sized(design, fault, cause, subject, size):
     assert found.delta_e["next"].on_axis < 1.05 * found.delta_e["designed"].on_axis
 
 
+def test_a_back_that_reflects_nothing_and_a_slightly_short_scan_blame_no_layer(design):
+    bare = piece(design, one_layer(4, 1.08)).values[10:-10, 0]
+    coated = 1 / (1 / bare - 0.042 / (1 - 0.042))
+    found = repair_coating(design, calib.Spectra(NM[10:-10], coated, ("p",), "transmittance"))
+    truth_nm = one_layer(4, 1.08) * stack_of(design.recipe, "prefilter").thickness_nm
+    assert (found.cause, [layer.made_nm for layer in found.layers]) == ("layer", pytest.approx(truth_nm, abs=1))
+
+
 def test_seeded_trials_with_an_error_of_index(design):
     trial, rng = runpy.run_path(str(ROOT / "scripts/study_repair.py"))["trial"], np.random.default_rng(0)
     trials = [trial(design, fault, 0.01, rng) for fault in 6 * ["tooling and index", "layer and index"]]
