@@ -13,6 +13,10 @@ _FLOOR_SIGMAS = 3.0
 """Readings whose median is within so many standard deviations of zero show the instrument's noise, not the filter."""
 _CLIPPED_NOISE = 2.0
 """An instrument that clips or folds negative readings shows only about half of the noise that it has."""
+_PINNED_SHARE, _FEWEST_OF_A_FLOOR = 0.75, 10
+"""Of ten or more readings, so many equal to the least are the end of a scale. Clipping pins only half of a noise."""
+_HIGHEST_END_OF_SCALE = 1.001e-3
+"""Spectrophotometers read to a density of 3 or more, so readings that stay level above this are of the filter."""
 
 
 @dataclass(frozen=True)
@@ -102,6 +106,23 @@ def _floor(part: Scan) -> float:
     return noise if abs(np.median(part.values)) <= _FLOOR_SIGMAS * noise else 0.0
 
 
+def _is_pinned(part: Scan) -> bool:
+    return part.values.size >= _FEWEST_OF_A_FLOOR and np.mean(part.values == part.values.min()) >= _PINNED_SHARE
+
+
+def _beyond_the_scale(part: Scan) -> Array:
+    """What each reading may overstate: all of it, where it only says that the filter is darker than can be read."""
+    least = max(float(part.values.min()), 0.0)
+    return np.where(part.values == least, least * (_is_pinned(part) and least <= _HIGHEST_END_OF_SCALE), 0.0)
+
+
+def _with_zero_as_shown(part: Scan) -> Scan:
+    """For upper bounds. A zero that was further out than all these readings would have to cancel a leak at each."""
+    if not part.dark_is_assumed or part.values.size < _FEWEST_OF_A_FLOOR or _is_pinned(part):
+        return part
+    return replace(part, dark=min(part.dark, float(np.sqrt(np.mean(part.values**2)))))
+
+
 def mean_of(scan: Scan, first_nm: float, last_nm: float, widest_step_nm: float) -> Bounded:
     """The mean over a range with a reading in it. The lower bound takes what no reading stands for to be opaque."""
     part = scan.between(first_nm, last_nm)
@@ -110,10 +131,13 @@ def mean_of(scan: Scan, first_nm: float, last_nm: float, widest_step_nm: float) 
     shares, seen = widths_nm / (last_nm - first_nm), np.minimum(widths_nm, widest_step_nm) / (last_nm - first_nm)
     noise = np.linalg.norm(shares * np.maximum(part.noise, floor := _floor(part)))
     by_scale = scan.wavelength_uncertainty_nm * (part.values[-1] - part.values[0]) / (last_nm - first_nm)
-    guard = COVERAGE * float(np.hypot(np.hypot(noise, shares @ part.smooth_error), by_scale)) + scan.rounding
-    mean = float(shares @ part.values)
+    below, above = (
+        COVERAGE * float(np.hypot(np.hypot(noise, shares @ one.smooth_error), by_scale)) + scan.rounding
+        for one in (part, _with_zero_as_shown(part))
+    )
+    mean, surely = float(shares @ part.values), float(seen @ (part.values - _beyond_the_scale(part)))
     # Clipped noise has a mean of its own; a mean below zero shows how far the instrument's zero is out.
-    return Bounded(mean, float(seen @ part.values) - guard - _CLIPPED_NOISE * floor, abs(mean) + guard)
+    return Bounded(mean, surely - below - _CLIPPED_NOISE * floor, abs(mean) + above)
 
 
 def extremes_of(scan: Scan, first_nm: float, last_nm: float) -> tuple[Bounded, Bounded]:
@@ -125,12 +149,16 @@ def extremes_of(scan: Scan, first_nm: float, last_nm: float) -> tuple[Bounded, B
     part = scan.between(first_nm, last_nm)
     floor, inside = _floor(part), np.isin(scan.wavelength_nm, part.wavelength_nm)
     low, high = (side[inside] for side in scan.swept(COVERAGE * scan.wavelength_uncertainty_nm))
-    near = replace(part, noise=np.maximum(part.noise, floor)).guard() + scan.rounding
+    low -= _beyond_the_scale(part)
+    below, above = (
+        replace(one, noise=np.maximum(part.noise, floor)).guard() + scan.rounding
+        for one in (part, _with_zero_as_shown(part))
+    )
     far = replace(part, noise=np.maximum(part.noise, _CLIPPED_NOISE * floor)).guard(coverage_of_extreme(low.size))
     far += scan.rounding
     ends, values, nm = np.interp([first_nm, last_nm], scan.wavelength_nm, scan.values), part.values, part.wavelength_nm
-    lowest = min((low - near).min(), (ends - near[[0, -1]]).min())
-    highest = max((np.maximum(high, -values) + near).max(), (ends + near[[0, -1]]).max())
+    lowest = min((low - below).min(), (ends - below[[0, -1]]).min())
+    highest = max((np.maximum(high, -values) + above).max(), (ends + above[[0, -1]]).max())
     return (
         Bounded(*map(float, (values.min(), lowest, (high + far).min(), nm[values.argmin()]))),
         Bounded(*map(float, (values.max(), (low - far).max(), highest, nm[values.argmax()]))),

@@ -31,6 +31,7 @@ class Scan:
         baseline: Of a smooth error at 100% transmittance, which averaging does not reduce.
         wavelength_uncertainty_nm: Of the wavelength scale as a whole.
         dark: Of the smooth error at 0%, from stray light and the zero.
+        dark_is_assumed: Whether nobody declared `dark`, so that a scan may show its zero to be better.
     """
 
     wavelength_nm: Array
@@ -39,6 +40,7 @@ class Scan:
     baseline: float = 0.0
     wavelength_uncertainty_nm: float = 0.0
     dark: float = 0.0
+    dark_is_assumed: bool = False
 
     @property
     def smooth_error(self) -> Array:

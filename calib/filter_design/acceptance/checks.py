@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib.filter_design.acceptance.drawing import Bounds, Span, percent, span_text
-from designs.acceptance.features import Bounded, extremes_of, mean_of, passbands, peak_of, with_scale_error
+from designs.acceptance.features import Bounded, Passband, extremes_of, mean_of, passbands, peak_of, with_scale_error
 from designs.acceptance.guard import Verdict, guarded_between
 from designs.acceptance.scan import Scan
 
@@ -134,10 +134,14 @@ def _check_range(scan: Scan, limit: Bounds) -> LimitCheck:
         figure = replace(
             figure, highest=max(figure.highest, *np.interp(span_nm, scan.wavelength_nm, scan.values).tolist())
         )
-    assert figure.value is not None
+    value = figure.value
+    assert value is not None
     too_high = limit.greatest is not None and figure.lowest > limit.greatest
-    found = f"is {limit.text(figure.value)} ± {percent(guard_of(figure))}"
+    found = f"is {limit.text(value)} ± {percent(guard_of(figure))}"
     found += "" if figure.at_nm is None else f", at {figure.at_nm:.0f} nm"
+    if limit.kind == "mean" and gap_nm is not None:
+        figure = replace(figure, value=figure.lowest)
+        found = f"is at least {limit.text(figure.lowest)}, whatever the scan misses"
     remedy = "Check that it is clean and that nothing else is in the beam. If so, have it remade."
     leaks = "Check that no light passed beside it. If none did, have it remade" + " or a blocker added" * bool(
         limit.cause
@@ -147,12 +151,12 @@ def _check_range(scan: Scan, limit: Bounds) -> LimitCheck:
         # What was measured may settle the matter, whatever the rest would show.
         settled = too_high or check.verdict == {"every": "fail", "peak": None if upper else "pass"}.get(limit.kind)
         return check if settled else check.not_covered(too_few_readings(gap_nm), span_nm)
-    in_the_floor = limit.greatest is not None and figure.highest - figure.value > limit.greatest
+    in_the_floor = limit.greatest is not None and (figure.lowest <= 0 or figure.highest - value > limit.greatest)
     return replace(check, remedy=_UNPROVED) if check.verdict == "inconclusive" and in_the_floor else check
 
 
 def _check_edge(scan: Scan, limit: Bounds) -> LimitCheck:
-    """Of several passbands, a width is that of the highest; any other figure is the one nearest to its limits."""
+    """Of several passbands, the one nearest to the limits counts; for a width that nothing places, the highest."""
     part, name = scan.between(*limit.span_nm) if limit.span_nm else scan, limit.subject
     remedy = "Check that it is square to the beam. If so, have it remade."
     absent = _check(limit, name, Bounded(None, -1, np.inf), "", remedy)
@@ -165,25 +169,34 @@ def _check_edge(scan: Scan, limit: Bounds) -> LimitCheck:
     level = (peak.value / 2, guard_of(peak) / 2) if limit.level is None else (limit.level, 0.0)
     bands = passbands(part, *level) if peak.lowest > 0 else []
     ends_nm = [bound for bound in (limit.least, limit.greatest) if bound is not None]
-    if limit.kind == "width":
-        figures = [band.width for band in bands if band.cut_on.lowest <= peak.at_nm <= band.cut_off.highest]
-    else:
-        found = (getattr(band, limit.kind.replace("-", "_")) for band in bands)
-        figures = [with_scale_error(figure, scan.wavelength_uncertainty_nm) for figure in found]
-    middle_nm = float(np.mean(ends_nm))
-    figure = min(figures, key=lambda f: max(f.lowest - middle_nm, middle_nm - f.highest, 0), default=None)
+    if (place := limit.placed_by or limit).kind == "width":
+        bands = [band for band in bands if band.cut_on.lowest <= peak.at_nm <= band.cut_off.highest]
+    figure = _figure(min(bands, key=lambda band: _distance_nm(band, place)), limit) if bands else None
+    if figure is not None and limit.kind != "width":
+        figure = with_scale_error(figure, scan.wavelength_uncertainty_nm)
     if figure is None:
         said = f"The scan shows no {limit.kind}: its peak is only {percent(peak.value)}."
         check = replace(absent, verdict="fail", statement=said, remedy="Check that the beam is clear, or reject it.")
     elif figure.value is None:
         check = _check(limit, name, figure, f"is not within the scan, {nm[0]:g} to {nm[-1]:g} nm", remedy)
     else:
-        among = f" (the nearest of {len(figures)})" * (len(figures) > 1)
+        among = f" (the nearest of {len(bands)})" * (len(bands) > 1)
         check = _check(limit, name, figure, f"is {figure.value:.1f} ± {guard_of(figure):.1f} nm{among}", remedy)
     unseen = limit.kind != "width" and not nm[0] <= min(ends_nm) <= max(ends_nm) <= nm[-1]
     if check.value is None and (check.verdict == "inconclusive" or (check.verdict == "fail" and unseen)):
         return check.not_covered(f"The {name} is not within the scan, {nm[0]:g} to {nm[-1]:g} nm.", None)
     return check
+
+
+def _figure(band: Passband, limit: Bounds) -> Bounded:
+    figure: Bounded = getattr(band, limit.kind.replace("-", "_"))
+    return figure
+
+
+def _distance_nm(band: Passband, limit: Bounds) -> float:
+    figure = _figure(band, limit)
+    middle_nm = float(np.mean([bound for bound in (limit.least, limit.greatest) if bound is not None]))
+    return max(figure.lowest - middle_nm, middle_nm - figure.highest, 0)
 
 
 def _misses_the_peak(scan: Scan, span_nm: Span | None, peak: float, at_nm: float) -> str:

@@ -34,6 +34,7 @@ class Bounds:
         level: The transmittance at which an edge is taken, if not half the peak.
         as_density: Whether it was given as an optical density.
         cause: What a miss is called, if not `kind`.
+        placed_by: For a width, the limit that says which of several passbands is meant.
     """
 
     kind: EdgeKind | RangeKind
@@ -43,6 +44,7 @@ class Bounds:
     level: float | None = None
     as_density: bool = False
     cause: str = ""
+    placed_by: "Bounds | None" = None
 
     @property
     def in_nm(self) -> bool:

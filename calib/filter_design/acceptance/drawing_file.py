@@ -5,6 +5,7 @@ import math
 import tomllib
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 from typing import Any, NoReturn
@@ -49,8 +50,24 @@ def load_drawing(path: Path | str) -> Drawing:
     filters = {name: [(entry, limit) for entry, limit in read if entry.filter in ("", name)] for name in names}
     for own in filters.values():
         _require_possible([(entry, limit) for entry, limit in own if isinstance(limit, Bounds)])
-    limits = {name: tuple(limit for _, limit in own) for name, own in filters.items()}
+    limits = {name: _with_widths_placed([limit for _, limit in own]) for name, own in filters.items()}
     return Drawing(part, str(content.get("revision", "")), limits, any(entry.simulated for entry in entries))
+
+
+def _with_widths_placed(limits: list[Limit]) -> tuple[Limit, ...]:
+    """A width is of the band whose centre, or else whose edge, is limited over the same range."""
+    places = [
+        one
+        for kind in ("centre", "cut-on", "cut-off")
+        for one in limits
+        if isinstance(one, Bounds) and one.kind == kind
+    ]
+    return tuple(
+        replace(one, placed_by=next((place for place in places if place.span_nm == one.span_nm), None))
+        if isinstance(one, Bounds) and one.kind == "width"
+        else one
+        for one in limits
+    )
 
 
 def _of_table(path: Path) -> Drawing:

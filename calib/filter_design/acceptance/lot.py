@@ -52,7 +52,7 @@ def accept(
         uncertainty: The standard uncertainty of a transmittance of 1; by default 0.002. Any noise that a scan shows is
             added to it.
         dark_uncertainty: That of a transmittance of 0, which bounds the optical density that can be proved; by default
-            a tenth of `uncertainty`.
+            a tenth of `uncertainty`. With neither given, a blocked range that reads lower stands for its own.
         wavelength_uncertainty_nm: That of the wavelength scale; by default 0.2.
         max_shift_nm: Replaces the specification's limit on the shift.
         filter: Which of a set's filters all the pieces are. By default the one in a piece's name, or else the closest.
@@ -67,10 +67,12 @@ def accept(
     else:
         judge = Judge.of(saved, None, max_shift_nm)
     refitter = Refitter(judge.scorer) if judge.scorer else None
+    assumed = uncertainty is None and dark_uncertainty is None
     delivered, pieces = read_delivery(as_sources(scans), path), []
     for done, item in enumerate(delivered):
         progress("Judging the pieces", done, len(delivered))
-        scan = Scan(item.wavelength_nm, item.values, scatter(item.wavelength_nm, item.values), baseline, scale_nm, dark)
+        nm, values = item.wavelength_nm, item.values
+        scan = Scan(nm, values, scatter(nm, values), baseline, scale_nm, dark, assumed)
         pieces.append(_piece(item, scan, filter, judge, refitter))
     progress("Judging the pieces", len(delivered), len(delivered))
     simulated = (saved or judge.drawing).simulated or any(item.simulated for item in delivered)
@@ -91,7 +93,8 @@ def accept(
         parts=serials or [piece.name for piece in pieces],
         uncertainties=[
             f"Transmittance: {100 * baseline:g} percentage points at 100% (standard; {said[0]}), falling to "
-            f"{100 * dark:g} at 0% ({said[1]}), and the noise of each scan.",
+            f"{100 * dark:g} at 0% ({said[1]}{', unless a blocked range reads lower' * assumed}), and the noise of "
+            "each scan.",
             f"Wavelength: {scale_nm:g} nm (standard; {said[2]}).",
         ],
         max_shift_nm=max_shift_nm,

@@ -81,6 +81,31 @@ def test_a_noise_floor_neither_proves_nor_denies_a_density(spec, kind, step):
     assert [p.verdict for p in quiet.pieces] == ["pass", "fail"]
 
 
+@pytest.mark.parametrize("kind", ["every", "mean"])
+def test_a_quiet_scan_proves_a_density_and_the_end_of_a_scale_denies_none(spec, kind):
+    path = spec(f'kind = "{kind}"; from_nm = 520; to_nm = 800; min_od = 4')
+    noise = 2e-6 * np.random.default_rng(0).standard_normal(NM.size)
+    quiet = bandpass() + noise
+    lot = scans(quiet=quiet, zeros=(quiet - 3e-4).clip(0), ended=quiet.clip(1e-3), leaky=quiet + 1e-3)
+    assert [p.verdict for p in calib.accept(path, lot).pieces] == ["pass", "inconclusive", "inconclusive", "fail"]
+    assert calib.accept(path, scans(level_leak=quiet.clip(0.01))).verdict == "fail"
+    for declared in ("uncertainty", "dark_uncertainty"):
+        assert calib.accept(path, scans(p=quiet), **{declared: 1e-3}).verdict == "inconclusive"
+
+
+def test_a_width_is_of_the_band_that_the_centre_names(spec):
+    path = spec('kind = "width"; min_nm = 35; max_nm = 45', 'kind = "centre"; min_nm = 448; max_nm = 452')
+    lot = scans(good=0.97 * bandpass() + bandpass(650, 750), wide=0.97 * bandpass(410, 490) + bandpass(680, 720))
+    assert [p.causes for p in calib.accept(path, lot).pieces] == [(), ("width",)]
+
+
+def test_a_mean_that_fails_on_part_of_its_range_is_not_extrapolated(spec):
+    path = spec('kind = "mean"; from_nm = 700; to_nm = 1100; max = 0.01')
+    (check,) = calib.accept(path, scans(p=bandpass(off=2000))).pieces[0].limits
+    assert (check.verdict, check.value) == ("fail", pytest.approx(0.9 / 4, rel=0.3))
+    assert "is at least" in check.statement
+
+
 def test_a_scan_in_the_wrong_units_passes_nothing(spec):
     (piece,) = calib.accept(
         spec('kind = "mean"; from_nm = 440; to_nm = 460; min = 0.85'), scans(p=2 * bandpass())
