@@ -7,14 +7,20 @@ from typing import Any, cast
 from calib.errors import InputError
 from calib.files.session.database import DATABASE
 from calib.files.session.store import read_session
+from calib.files.session.tables import Run
 from calib.measurement.bench.connect import connect_device
-from calib.measurement.bench.file import BenchFile, load_bench
+from calib.measurement.bench.file import OPEN, BenchFile, load_bench
+from calib.measurement.procedures.chart import chart_for
 from calib.measurement.procedures.refusal import standing_refusal
+from calib.measurement.procedures.sensitivity import MeasureSensitivity
 from calib.runs import PlannedStep, dry_run
-from drivers.protocols import Camera, Lamp
+from designs.estimation.sensitivity import LEAST_STIMULI
+from designs.resampling import grid_text, parse_grid
+from drivers.protocols import Camera, Lamp, Monochromator
 
 _LEAST_LEDS = 8
 """A viewing booth has up to six broad lights, which cannot determine curves. A lamp with more has narrow ones."""
+_STEPS = ("noise", "sensitivity", "light", "validation", "chart")
 _NO_HARDWARE = ("simulated", "manual")
 
 
@@ -49,6 +55,13 @@ class Plan:
         return {name: dry_run(name, bench, **options) for name, options in self.options.items()}
 
 
+def is_a_step(run: Run) -> bool:
+    """Whether a characterisation could have made this run, as against one that the user made in between."""
+    chosen = run.parameters
+    is_special = chosen.get("design") or chosen.get("light_name") or chosen.get("filter", OPEN) != OPEN
+    return run.procedure in _STEPS and not run.from_files and not is_special
+
+
 def plan(session: Path | str, bench: Path | str, choices: Choices, *, may_connect: bool) -> Plan:
     """Without `may_connect`, an instrument is taken to offer what its table in the bench file says."""
     file = load_bench(bench)
@@ -66,7 +79,10 @@ def plan(session: Path | str, bench: Path | str, choices: Choices, *, may_connec
 
     stimuli: dict[str, Any] = {"filters": choices.filters, "leds": choices.leds}
     if not any(stimuli.values()):
-        stimuli = {"quick": choices.quick} if "monochromator" in file.devices else {"leds": _leds(file, may_connect)}
+        if "monochromator" in file.devices:
+            stimuli = {"quick": choices.quick, "grid": _grid_in_reach(file, may_connect)}
+        else:
+            stimuli = {"leds": _leds(file, may_connect)}
     if not has_radiometer:
         skipped["sensitivity"] = "The bench has no radiometer to measure the stimuli with."
     elif stimuli == {"leds": ()}:
@@ -84,6 +100,8 @@ def plan(session: Path | str, bench: Path | str, choices: Choices, *, may_connec
     on_chart = {"chart": choices.chart, "corners": choices.corners}
     lacking = ["sensitivities"] * (not has_curves and "sensitivity" in skipped)
     lacking += ["a measured light"] * (not has_light and "light" in skipped)
+    if not chart_for(file, choices.chart, choices.corners, need_spectra=False)[0].has_spectra:
+        lacking += ["the chart's spectra, which `calib measure reflectances` gives"]
     if lacking:
         skipped["validation"] = f"It needs {' and '.join(lacking)}."
     else:
@@ -109,6 +127,22 @@ def _has_one_exposure(bench: BenchFile, may_connect: bool) -> bool:
     else:
         shortest_s, longest_s = getattr(entry.options, "exposure_range_s", None) or (0, entry.driver.name != "sane")
     return bool(shortest_s == longest_s)
+
+
+def _grid_in_reach(bench: BenchFile, may_connect: bool) -> str:
+    """The usual sweep, less any lines that the monochromator cannot be set to."""
+    lines_nm = parse_grid(MeasureSensitivity.grid)
+    if may_connect:
+        with connect_device(bench, "monochromator") as monochromator:
+            low_nm, high_nm = cast(Monochromator, monochromator).range_nm()
+    else:
+        low_nm, high_nm = getattr(bench.devices["monochromator"].options, "range_nm", (0, lines_nm[-1]))
+    lines_nm = lines_nm[(lines_nm >= low_nm) & (lines_nm <= high_nm)]
+    if lines_nm.size < LEAST_STIMULI:
+        raise InputError(
+            f"{bench.path}: the monochromator's {low_nm:g} to {high_nm:g} nm is too little of the visible."
+        )
+    return grid_text((lines_nm[0], lines_nm[-1], lines_nm[1] - lines_nm[0]))
 
 
 def _leds(bench: BenchFile, may_connect: bool) -> tuple[str, ...]:

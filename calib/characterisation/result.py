@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from calib.files.display import Shown
-from calib.files.sections import Block, Fields, Items, Section, Table, Text
+from calib.files.sections import Block, Fields, Items, Picture, Section, Table, Text
 from calib.results import SessionResults
 
 
@@ -42,6 +42,8 @@ class Characterisation(Shown):
         yield Fields(self.results.equipment.rows())
         yield Table("Done", ("Step", "Result"), [(name.capitalize(), line) for name, line in self.done.items()], 2)
         yield Table("Skipped", ("Step", "Why"), [(name.capitalize(), line) for name, line in self.skipped.items()], 2)
+        if "sensitivity" in self.done and self.results.sensitivity:
+            yield Picture("The sensitivities, with their uncertainty", self.results.sensitivity.plot)
         yield Items("About the profiles (their options are those of calib export profile)", self.notes)
 
     def to_json(self) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from calib.characterisation.plan import is_a_step
 from calib.characterisation.run import characterise
 from calib.errors import InputError
 from calib.files.display import Shown
@@ -22,21 +23,20 @@ IMAGES = "images"
 
 
 def unfinished_run(session: Session) -> Run | None:
-    """The run that `resume` would continue: the newest, or the characterisation that the newest is a step of."""
-    runs = session.runs()
+    """The run that `resume` would continue: the newest, or the characterisation that the newest is a step of.
+
+    Checks of the set-up that were finished since, as after a fault, are passed over.
+    """
+    runs = [run for run in session.runs() if not (run.finished_at and run.procedure in ("exposure", "flat"))]
     for run in reversed(runs):
         if run.procedure == CHARACTERISATION and run.finished_at is None:
             return run
-        if run.procedure not in ("noise", "sensitivity", "light", "validation", "chart") or _is_own_run(run):
+        if not is_a_step(run):
             break
     last = runs[-1] if runs else None
     # A mix is one round of several, which its own command takes up again.
     can_go_on = last and not last.finished_at and not last.from_files and last.procedure != MeasureMix.name
     return last if can_go_on else None
-
-
-def _is_own_run(run: Run) -> bool:
-    return run.from_files or bool(run.parameters.get("design")) or run.parameters.get("filter", "open") != "open"
 
 
 def resume(session: Path | str, *, bench: Path | str, progress: Progress = silent) -> Shown:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from calib.characterisation.plan import Choices, plan
+from calib.characterisation.plan import Choices, is_a_step, plan
 from calib.characterisation.result import Characterisation
 from calib.errors import CalibWarning, DeviceError, InputError, MeasurementError
 from calib.export.profiles import export_profile
@@ -60,8 +60,9 @@ def characterise(
         resume: Continue the session's last characterisation, with its options except where they are given again.
     """
     folder = Path(session)
-    chart = chart and str(Path(chart).resolve() if Path(chart).exists() else chart)  # It may be resumed from elsewhere.
-    choices = Choices(quick, tuple(filters), tuple(leds), chart or None, corners, tolerance)
+    # In full, since it may be resumed from elsewhere.
+    named = str(Path(chart).resolve() if Path(chart).exists() else chart) if chart else None
+    choices = Choices(quick, tuple(filters), tuple(leds), named, corners, tolerance)
     if not (folder / DATABASE).exists():
         require_unused(folder)
     own, begun = _last_characterisation(folder) if resume else (None, {})
@@ -122,7 +123,7 @@ def _last_characterisation(folder: Path) -> tuple[Run | None, dict[str, bool]]:
     with read_session(folder) as session:
         runs = session.runs()
     own = next((run for run in reversed(runs) if run.procedure == CHARACTERISATION), None)
-    return own, {run.procedure: bool(run.finished_at) for run in runs if own and run.id > own.id}
+    return own, {run.procedure: bool(run.finished_at) for run in runs if own and run.id > own.id and is_a_step(run)}
 
 
 def _record(folder: Path, own: Run | None, bench: Path | str, choices: Choices) -> Run:
@@ -200,7 +201,8 @@ def _write_profiles(folder: Path, *, from_chart: bool) -> tuple[list[Path], list
                 notes.append(f"No {path.name} was written. {error}")
             else:
                 written.append(path)
-                notes.append(f"{path.name}: {' '.join(made.notes)}")
+                error_of = f" Its mean ΔE is {made.delta_e.mean:.2f}." if made.delta_e else ""
+                notes.append(f"{path.name}: {' '.join(made.notes)}{error_of}")
     for warning in {str(each.message): each.message for each in caught}.values():
         warnings.warn(warning, stacklevel=3)
     return written, notes

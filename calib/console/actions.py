@@ -10,6 +10,7 @@ from calib.characterisation.run import characterise
 from calib.errors import InputError
 from calib.files.display import Shown
 from calib.files.shell import command_line
+from calib.measurement.engine.steps import require_count
 from calib.measurement.lamp.channels import measure_leds
 from calib.measurement.procedures.chart import measure_chart
 from calib.measurement.procedures.exposure import measure_exposure
@@ -77,6 +78,8 @@ class Action:
         """What it would do, by procedure. Refuses what the bench or the options cannot give."""
         if self.function is characterise:
             return plan(session, bench, Choices(**options), may_connect=False).steps(bench)
+        if self.function is scan_at_bench:
+            require_count("--repeats", options.get("repeats", 1), 1)
         shaping = {
             field.name: options[field.name] for field in self.fields if field.shapes_steps and field.name in options
         }
@@ -95,13 +98,13 @@ def _measure(name: str, title: str, about: str, function: Callable[..., Shown], 
 
 _QUICK = Field("quick", "Quick sweep", "switch", "21 lines: a quarter of the time, with curves off by about 2%.")
 _LEDS = Field("leds", "LEDs as stimuli", "names", "Sources of the lamp, parted by commas, in place of a monochromator.")
-_FILTERS = Field("filters", "Filters as stimuli", "names", "Narrow-band filters in the wheel, likewise.")
-_CORNERS = Field("corners", "Chart's corners", "text", "Empty finds the chart. Or drag them on the Aim page.")
+_FILTERS = Field("filters", "Filters as stimuli", "names", "Or narrow-band filters in the wheel, parted by commas.")
+_CORNERS = Field("corners", "Chart's corners", "text", "Leave empty to find the chart, or drag them on the Aim page.")
 _SLOT = Field("filter", "Through", "slot")
 _FRAMES = Field("frames", "Frames to average", "count", "8 unless given.")
-_EXPOSURE = Field("exposure_s", "Exposure time, s", "number", "Empty meters on the white.")
+_EXPOSURE = Field("exposure_s", "Exposure time, s", "number", "Leave empty to meter on the white card.")
 _TOLERANCE = Field(
-    "tolerance", "Largest mean ΔE that passes", "number", "Empty allows 1.25 times the predicted, plus 0.3.",
+    "tolerance", "Largest mean ΔE that passes", "number", "If empty: 1.25 times the predicted, plus 0.3.",
     shapes_steps=False,
 )  # fmt: skip
 
@@ -141,6 +144,7 @@ ACTIONS: dict[str, Action] = {
             Field("repeats", "Frames to average", "count", "1 unless given."),
             Field("cube", "Also each pixel's spectrum", "switch"),
             Field("from_chart", "Fit the colours to the chart", "switch", "Needs no design."),
+            _CORNERS,
             Field("new_flats", "Take new darks and flats", "switch", "Or else those of the last hour serve."),
             Field("overwrite", "Replace an image of this name", "switch"),
         ),

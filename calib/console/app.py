@@ -196,7 +196,8 @@ def _events(station: Station, request: Request) -> Response:
         sent: dict[str, Any] = {}
         ends_s = time.monotonic() + _STREAM_S
         while time.monotonic() < ends_s and not station.desk.is_closed:
-            station.seen_s = time.monotonic()
+            if name == "aim":
+                station.aim_seen_s = time.monotonic()
             news = await run_in_threadpool(views.news, name, station)
             if news != sent:
                 changed = {

@@ -29,6 +29,7 @@ Page = Literal["bench", "aim", "run"]
 _WAKE_S = 0.25
 """On Windows, a wait without a timeout does not notice Ctrl-C."""
 _LEAST_PACED_S = 2.0
+"""Over less than this, the pace is too unsteady to give a time left."""
 
 
 @dataclass(eq=False)

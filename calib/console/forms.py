@@ -75,6 +75,7 @@ def design_of(form: FormData, shelf: Shelf, check: Callable[[Path], object], *, 
         return None
     if (found := shelf.designs(specifications=specifications).get(chosen)) is None:
         raise InputError(f"{chosen} is no longer there. Choose another, or drop the file here.")
+    check(found)
     return found
 
 

@@ -13,6 +13,7 @@ from calib.errors import InputError
 from calib.files.session.database import DATABASE, LOCK, is_litter
 from calib.files.session.equipment import equipment_of
 from calib.files.session.store import read_session
+from calib.measurement.procedures.refusal import REFUSAL
 
 DESIGNS = "designs"
 _LOT_WORKBOOK = "lot.xlsx"
@@ -23,7 +24,10 @@ _LONGEST_NAME_BYTES = 200
 
 @dataclass(frozen=True)
 class Entry:
-    """A line of the list. `unfinished` names the procedure that can be resumed, and `problem` why it cannot be read."""
+    """A line of the list. `unfinished` names the procedure that can be resumed, and `problem` why it cannot be read.
+
+    A verdict is `outdated` once the sensitivities have been measured again, or refused.
+    """
 
     name: str
     changed: str = ""
@@ -89,12 +93,16 @@ class Shelf:
             with read_session(path) as session:
                 runs, validation, unfinished = session.runs(), session.latest("validation"), unfinished_run(session)
                 changed = max((run.finished_at or run.started_at for run in runs), default="")
+                verdict = validation.data["verdict"] if validation else ""
+                curves = (session.latest("sensitivity"), session.latest(REFUSAL))
+                if validation and any(row and row.run_id > validation.run_id for row in curves):
+                    verdict = "outdated"
                 return Entry(
                     path.name,
                     changed and f"{datetime.fromisoformat(changed).astimezone():%Y-%m-%d %H:%M}",
                     str(equipment_of(session)),
                     tuple(dict.fromkeys(run.procedure for run in runs if run.finished_at)),
-                    validation.data["verdict"] if validation else "",
+                    verdict,
                     unfinished.procedure if unfinished else "",
                     session.has_simulated_readings() or bool(validation and validation.data.get("simulated")),
                 )

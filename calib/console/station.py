@@ -34,6 +34,7 @@ from calib.files.session.codec import decode
 from calib.files.session.database import DATABASE
 from calib.files.session.store import read_session, require_unused
 from calib.files.shell import command_line
+from calib.filter_design.acceptance.drawing_file import load_drawing
 from calib.filter_design.acceptance.lot import accept
 from calib.filter_design.acceptance.report import write_lot
 from calib.measurement.aiming.live import aim
@@ -44,6 +45,7 @@ from calib.measurement.procedures.chart import chart_for
 from calib.measurement.procedures.linearity import check_camera
 from calib.progress import Progress
 from calib.runs import CHARACTERISATION
+from calib.scanning.colouring import colouring_for
 from calib.watching import KEEP
 
 AIM_FIELDS = (
@@ -51,7 +53,7 @@ AIM_FIELDS = (
         "target", "Look at", "choice", "The chart to frame and focus; the white to even the light.", ("chart", "white")
     ),
     Field("filter", "Through", "slot"),
-    Field("exposure_s", "Exposure time, s", "number", "Empty meters on the white."),
+    Field("exposure_s", "Exposure time, s", "number", "Leave empty to meter on the white card."),
 )
 LOT_FIELDS = (
     Field("design", "Design or specification", "design", is_required=True),
@@ -61,7 +63,7 @@ _KEPT_ANSWERS = 5
 """Dropped files are deleted once this many later drops have come: by then the session has its own copies."""
 _BETWEEN_LOOKS_S = 0.3
 _UNWATCHED_S = 60.0
-"""Aiming ends this long after the last page was closed, since every frame wears a camera's shutter."""
+"""Aiming ends this long after the last Aim page was left, since every frame wears a camera's shutter."""
 
 
 class Station:
@@ -71,7 +73,7 @@ class Station:
         bench: Only ever the file that the command named, or one that a demo wrote. No page can choose or change it.
         session: The name that the forms offer.
         corners: As dragged on the Aim page.
-        seen_s: When a page last asked for news.
+        aim_seen_s: When an Aim page last asked for news.
     """
 
     def __init__(self, bench: Path | None, shelf: Shelf, session: str, scratch: Path) -> None:
@@ -81,7 +83,7 @@ class Station:
         self.view: Aim | None = None
         self.looks = 0
         self.corners: str | None = None
-        self.seen_s = time.monotonic()
+        self.aim_seen_s = time.monotonic()
         self._scans: dict[Path, dict[str, Any]] = {}
 
     def check(self, _: FormData | None = None) -> str:
@@ -122,11 +124,12 @@ class Station:
 
         def again(found: Aim) -> bool:
             self.view, self.looks = found, self.looks + 1
-            return not job.stop.wait(_BETWEEN_LOOKS_S) and time.monotonic() - self.seen_s < _UNWATCHED_S
+            return not job.stop.wait(_BETWEEN_LOOKS_S) and time.monotonic() - self.aim_seen_s < _UNWATCHED_S
 
         def call(_: Progress) -> None:
             aim(bench, again=again, moved_corners=lambda: self.corners, **options)
 
+        self.aim_seen_s = time.monotonic()
         own = words_for(AIM_FIELDS, options)
         job = Job("Aim", "aim", command_line("calib", "aim", "--bench", bench, "--out", "aim.png", *own), call)
         self.desk.submit(job)
@@ -158,6 +161,9 @@ class Station:
             raise FormError(problems)
         if action is ACTIONS["scan"]:
             options["out"] = session / IMAGES
+            if not options.keys() & {"design", "from_chart"}:
+                with blaming("design"):
+                    colouring_for(None, session if (session / DATABASE).exists() else None, None)
         steps = steps_of(action, session, bench, options)
         return self._job(action, session, options, steps), steps
 
@@ -246,7 +252,7 @@ class Station:
             with blaming("files"):
                 saved = save_uploads(files, Path(tempfile.mkdtemp(prefix="answer-", dir=self.scratch)))
             text = shlex.join(map(str, saved))
-        self.desk.answer(int(number) if number.isdecimal() else 0, text, typed=typed)
+        self.desk.answer(int(number) if number.isdecimal() and len(number) < 10 else 0, text, typed=typed)
 
     def stop(self, _: FormData) -> None:
         self.desk.stop()
@@ -268,5 +274,7 @@ def _durations_s(steps: Steps) -> dict[str, float]:
 def _require_limits(path: Path) -> None:
     if path.suffix.lower() == ".json":
         load_design(path)
-    elif path.suffix.lower() not in (".toml", ".csv", ".xlsx"):
+    elif path.suffix.lower() in (".toml", ".csv", ".xlsx"):
+        load_drawing(str(path))
+    else:
         raise InputError(f"{path} is neither a saved design (.json) nor a specification (.toml, .csv or .xlsx).")

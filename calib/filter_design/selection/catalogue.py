@@ -19,6 +19,7 @@ Names = str | Sequence[str]
 LISTED_OPEN = f"{OPEN} (listed)"
 """What a catalogue's own curve of that name is called, beside a camera's empty slot."""
 _MOST_TRANSMITTANCE = 1.05
+"""No filter passes more than 1; the rest is room for a scan's noise."""
 _MOST_NAMED = 8
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from calib.errors import InputError, MeasurementError, driver_input
-from calib.files.display import Shown
+from calib.files.display import Plotted
 from calib.files.sections import Block as Shows
-from calib.files.sections import Table
+from calib.files.sections import Picture, Table
 from calib.files.session.codec import encode
 from calib.files.session.store import Session
 from calib.files.session.tables import Reading
@@ -31,11 +31,13 @@ _MOST_CLIPPED_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class FlatField(Shown):
+class FlatField(Plotted):
     """Per channel: the dark level above the stated black, and the white in the brightest of 9 x 12 tiles.
 
     `shading`, of shape (9, 12, channels), is each tile's white relative to that one.
     """
+
+    drawn_by = "calib.measurement.procedures.flat_plot:draw_shading"
 
     filter: str
     channels: tuple[str, ...]
@@ -52,6 +54,7 @@ class FlatField(Shown):
         ]
         columns = ("Channel", "Dark above black (DN)", "Brightest white (DN)", "Dimmest part")
         yield Table(f"Darks and flats through {self.filter}", columns, rows)
+        yield Picture("How evenly each channel sees the white card", self.plot)
 
     def to_json(self) -> dict[str, Any]:
         return dict(encode(vars(self)))

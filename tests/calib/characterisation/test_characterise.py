@@ -7,6 +7,7 @@ import pytest
 import calib
 from calib.characterisation.resume import resume
 from calib.characterisation.run import characterise
+from calib.console.shelf import Shelf
 from calib.results import load_session
 from calib.watching import StepBegun, Stopped, watch
 
@@ -52,6 +53,10 @@ def test_it_is_stopped_resumed_with_its_options_and_reopened(cli, bench, session
     assert "Sensitivity" in results._repr_html_()
     assert "no unfinished run" in cli("resume", "--bench", bench, "--session", session).err
 
+    assert Shelf(session.parent).entry(session).verdict == "pass"
+    calib.measure_sensitivity(session, bench=bench, quick=True)
+    assert Shelf(session.parent).entry(session).verdict == "outdated"
+
 
 def test_with_only_a_camera_the_profile_comes_from_the_chart_and_says_that_nothing_proves_it(cli, bench, session):
     outcome = cli("characterise", "--bench", without(bench, "radiometer", "monochromator"), "--session", session)
@@ -87,5 +92,22 @@ def test_a_faulty_device_or_a_bad_option_stops_it_before_anything_is_written(cli
 
 def test_any_run_is_resumed_from_what_it_stored(bench, session, query):
     stopped_in("flat", lambda: calib.measure_flat(session, bench=bench, frames=3))
-    assert resume(session, bench=bench).channels == ("R", "G", "B")
-    assert query(session, "SELECT COUNT(*), MIN(finished_at IS NOT NULL) FROM run") == [(1, 1)]
+    calib.measure_exposure(session, bench=bench)
+    flat = resume(session, bench=bench)
+    assert [axes.get_title() for axes in flat.plot().axes[:3]] == ["R", "G", "B"]
+    assert query(session, "SELECT COUNT(*), MIN(finished_at IS NOT NULL) FROM run") == [(2, 1)]
+
+
+def test_it_plans_round_a_short_monochromator_and_a_chart_without_spectra(cli, bench, session):
+    short = '[monochromator]\nrange_nm = [402, 720]\ndriver = "manual"'
+    bench.write_text(bench.read_text("utf-8").replace('[monochromator]\ndriver = "simulated"', short), "utf-8")
+    options = ("--chart", "colorchecker-sg", "--dry-run", "--json")
+    found = cli("characterise", "--bench", bench, "--session", session, *options).json
+    assert "Stimulus: 405 nm to 720 nm" in [step["description"] for step in found["steps"]]
+    assert list(found["skipped"]) == ["validation"]
+
+
+def test_a_named_light_is_not_taken_for_one_of_its_steps(bench, session):
+    stopped_in("noise", lambda: characterise(session, bench=without(bench, "monochromator")))
+    calib.measure_light(session, bench=bench, name="shop")
+    stopped_in("light", lambda: characterise(session, bench=bench, resume=True))

@@ -192,3 +192,22 @@ def test_bad_options_end_it_with_a_message(cli, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert "Cannot listen" in cli("console", "--no-browser", "--port", taken.getsockname()[1]).err
     assert cli("console", "--no-browser", "--bench", tmp_path / "none.toml").status == 2
+
+
+def test_a_bad_specification_or_scan_is_explained_beside_its_field_and_leaves_nothing(serve, client, bench, tmp_path):
+    user = client(serve(bench)[1])
+    files = {"scans": ("a.csv", b"400,1"), "design-file": ("part.toml", b"[[limit]")}
+    assert user.post("/lot", files=files).json()["problems"]["design"].startswith("part.toml is not valid")
+    form = {"action": "scan", "session": "s", "name": "map"}
+    assert list(user.post("/run", data=form).json()["problems"]) == ["design"]
+    assert list(user.post("/run", data=form | {"from_chart": "on", "repeats": "0"}).json()["problems"]) == ["repeats"]
+    assert not (tmp_path / "lab").exists()
+
+
+def test_only_the_aim_page_keeps_the_camera_looking(serve, client):
+    station, address = serve()
+    user, before_s = client(address), station.aim_seen_s
+    for page in ("results", "aim"):
+        with user.stream("GET", "/events", params={"page": page}) as news:
+            next(line for line in news.iter_lines() if line.startswith("data"))
+        assert (station.aim_seen_s > before_s) == (page == "aim")
