@@ -101,14 +101,13 @@ def export_image(
         if given and len(given) != count:
             raise InputError(f"Give {option} once for each of the {count} images, in the same order.")
     reader = FrameReader.of(BenchFile(), mosaic, linear, Store(held_bytes=math.inf))
-    frames = [reader.frame(FrameFile.of(path), check_grey=True) for path in paths]
+    files = [FrameFile.of_shot([path, *whites[at : at + 1], *darks[at : at + 1]]) for at, path in enumerate(paths)]
+    frames = [reader.frame(own[0], check_grey=True) for own in files]
     for frame in frames[1:]:
         require_same_sensor(frames[0], frame)
     mix = np.eye(len(frames[0].channels))[_places(frames[0], calibration.sensor)]
     shots = [
-        prepare_shot(
-            ShotFiles(name, [FrameFile.of(darks[at])] if darks else [], []), reader, without_pixels(frames[at])
-        )
+        prepare_shot(ShotFiles(name, files[at][-1:] if darks else [], []), reader, without_pixels(frames[at]))
         for at, name in enumerate(calibration.shots)
     ]
     samples = [Samples(frame, reader.store) for frame in frames]
@@ -126,8 +125,8 @@ def export_image(
 
     remarks: tuple[str, ...] = ()
     if whites:
-        cards = zip(shots, whites, strict=True)
-        levels = np.concatenate([mix @ _card(shot, reader.frame(FrameFile.of(path))) for shot, path in cards])
+        cards = zip(shots, files, strict=True)
+        levels = np.concatenate([mix @ _card(shot, reader.frame(own[1])) for shot, own in cards])
         origin = "the capture of white"
     elif location := _find_chart(
         frames, definition := load_chart(chart or "colorchecker", need_spectra=False), corners

@@ -16,6 +16,7 @@ from drivers.frames.mosaic import mosaic_caution
 
 _TIME = re.compile(r"(?<![\d.,])(?<!(?<!\d)1[-_])(\d+(?:[.,p]\d+)?)[ _]?(us|µs|μs|ms|s)(?![a-z])", re.IGNORECASE)
 _SECONDS = {"ms": 1e-3, "s": 1.0}
+_EARLIEST_YEAR = 1000
 _SAME_TIME = 0.02
 """Cameras that time their own exposures report one setting with a scatter of up to this share."""
 _DARK_CURRENT_SHOWS_S = 1.0
@@ -41,9 +42,15 @@ def named_time_s(name: str) -> float | None:
 
 
 def named_times_s(names: Sequence[str]) -> list[float | None]:
-    """Those of all the names, or of none: one name alone, such as `poster-1960s`, may mean something else."""
+    """Those in the names of one shot's frames.
+
+    Where some names have none, the others' count only if they differ, and `poster-1960s` is taken for a decade.
+    """
     found = [named_time_s(name) for name in names]
-    return found if all(found) else [None] * len(names)
+    if all(found):
+        return found
+    found = [time_s if time_s and time_s < _EARLIEST_YEAR else None for time_s in found]
+    return found if len(set(found) - {None}) > 1 else [None] * len(names)
 
 
 def without_time(name: str) -> str:

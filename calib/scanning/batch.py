@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tifffile
 
 from calib.errors import CalibWarning, InputError, MeasurementError
@@ -27,6 +28,8 @@ FRINGES_SHOW_PX = 0.4
 """The misregistration from which a sharp edge has a coloured rim."""
 _WORTH_A_WARNING = 0.01
 """The share of an image's pixels. Noise and sharp edges put a few out of gamut, or unlike the samples, in any image."""
+_CREDIBLE_RESPONSE = (-0.005, 1.5)
+"""Of the white, for a channel's median over an image. No object is darker than black, and brighteners add less."""
 
 
 @dataclass(frozen=True)
@@ -104,6 +107,13 @@ class Batch:
 
     def _cautions(self, name: str, picture: Picture, counts: Counts) -> Iterator[str]:
         shots, pixels = self.pipeline.shots, picture.size[0] * picture.size[1]
+        (low, high), medians = _CREDIBLE_RESPONSE, np.median(picture.sample(12), axis=0)
+        if medians.max() > high or medians.min() < low:
+            found = f"{medians.max():.1f} times as bright as the white" if medians.max() > high else "below black"
+            yield (
+                f"{name}: most of it reads {found}, so its colours are wrong. Its frames need the exposure, light and "
+                "bit depth of the darks and flats."
+            )
         if plain := [shot.name for shot, own in zip(shots, picture.alignments, strict=True) if own is None]:
             yield (
                 f"{name} is too plain to align through {', '.join(plain)}, or those frames show something else. They "

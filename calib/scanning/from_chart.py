@@ -122,11 +122,13 @@ def cost_of_no_flats(pipeline: Pipeline, seen: SeenChart | None, colouring: Colo
             found = colouring.correction.apply(responses)
             light = shading(found, xyz, seen.location.centres[usable])
             now, evened = (_errors(each, xyz, colouring).mean() for each in (found, found / light[:, None]))
-            if colouring.weights is not None:  # A fit to the chart itself has hidden part of both.
+            if colouring.weights is not None and evened < now:  # A fit to the chart itself has hidden part of both.
                 cost = (
                     f"The chart shows the cost: its light varies by about {light.max() / light.min():.1f} to 1, and "
                     f"its mean ΔE in the image is {now:.1f}, where even light would give about {evened:.1f}."
                 )
+            elif colouring.weights is not None:
+                cost = f"The chart's mean ΔE in the image is {now:.1f}, which even light alone would not lower."
     return (
         f"{start}, so uneven light, vignetting and dust stay in the image. {cost} Add frames of a white card, "
         "named 'flat'."

@@ -25,6 +25,9 @@ from calib.scanning.shot import FrameReader
 from calib.scanning.sources import in_folder
 from calib.scanning.writing import cube_paths
 
+_CHART_PROCEDURES = ("chart", "validation")
+"""Those whose runs say how this camera's frames are read, and what the white card reflects."""
+
 
 @driver_input()
 def scan_folder(
@@ -57,7 +60,7 @@ def scan_folder(
         out: A folder. An image there that was made from the same frames in the same way is kept, so a run that was
             stopped continues.
         session: Its validated correction, or else its measured curves, take the place of the design's.
-        bench: Only says how frames are read, and what the white card reflects. By default that is as validated.
+        bench: Only says how frames are read, and what the white card reflects. By default, as in the session.
         space: `ecirgb`, `prophoto`, `lab` or `srgb`, in 16 bits, or `xyz` as floats.
         viewing: The light that colours are for. By default it is the design's.
         cube: Also write each pixel's reflectance, learnt from `reflectances` or else from the design's samples.
@@ -72,9 +75,11 @@ def scan_folder(
     bench_file = load_bench(bench) if isinstance(bench, Path | str) else bench or BenchFile()
     if session is not None and bench is None:
         with read_session(session) as opened:
+            runs = [run for run in opened.runs() if run.procedure in _CHART_PROCEDURES]
             if kept := validated(opened, saved):
-                setup, chart = decode(Setup, kept[1].setup), chart or decode(Chart, kept[1].parameters["chart"])
-                bench_file = _with_chart_table(replace(bench_file, setup=setup), corners=None)
+                runs, chart = [kept[1]], chart or decode(Chart, kept[1].parameters["chart"])
+        if runs:
+            bench_file = _with_chart_table(replace(bench_file, setup=decode(Setup, runs[-1].setup)), corners=None)
     if white_reflectance is not None:
         if not 0 < white_reflectance <= 1:
             raise InputError(f"--white-reflectance is a fraction, such as 0.9, not {white_reflectance:g}.")

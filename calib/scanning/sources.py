@@ -35,8 +35,10 @@ class FrameFile:
     sha256: str | None = None
 
     @classmethod
-    def of(cls, path: Path | str, named_s: float | None = None) -> Self:
-        return cls(Path(path), str(path), named_s=named_s)
+    def of_shot(cls, paths: Sequence[Path | str]) -> list[Self]:
+        """All of one shot's frames, since whether a name holds a time depends on the others."""
+        times_s = named_times_s([Path(path).name for path in paths])
+        return [cls(Path(path), str(path), named_s=time_s) for path, time_s in zip(paths, times_s, strict=True)]
 
     def read(self, setup: Setup) -> Frame:
         if self.sha256 and not (self.path.is_file() and checksum(self.path) == self.sha256):
@@ -94,9 +96,7 @@ def in_folder(
             raise InputError(f"{out} holds the frames themselves. Give --out a folder of its own.")
         listed = [(path, words) for path, words in images([place]) if not _is_output(path, place, out)]
         roles = {path: role_of(words, "object") for path, words in sorted(listed, key=lambda each: _counting(each[0]))}
-        telling = [path for path, role in roles.items() if role != "object"] or roles
-        timed = all(named_times_s([path.name for path in telling]))
-        files = {path: FrameFile.of(path, named_times_s([path.name * timed])[0]) for path in roles}
+        files = dict(zip(roles, FrameFile.of_shot(list(roles)), strict=True))
         darks, flats, own = (
             [files[path] for path in roles if roles[path].startswith(role)] for role in ("dark", "flat", "object")
         )

@@ -94,7 +94,9 @@ def test_a_white_level_that_only_wanders_changes_no_number():
     assert light_scale(frame(0.02, 2048, 15000), frame(0.01, 2048, 13500)) == pytest.approx(2)
 
 
-def test_times_in_names_count_only_if_every_name_has_one():
+def test_times_in_names_count_if_every_name_has_one_or_they_differ():
     assert named_times_s(["flat-12.5ms_1.tif", "dark 2s.tif"]) == [0.0125, 2.0]
     assert named_times_s(["flat.tif", "poster-1960s.tif"]) == [None, None]
     assert named_times_s(["flat_1-60s.tif"]) == [None]
+    assert named_times_s(["flat-10ms", "map-20ms", "dark", "poster 1960s"]) == [0.01, 0.02, None, None]
+    assert named_times_s(["flat", "map-20ms", "dark-20ms"]) == [None] * 3

@@ -154,6 +154,34 @@ def test_without_flats_the_chart_gives_the_white_and_the_cost(cli, studio):
     assert "Nothing says how bright white is" in cli(*studio.command).err
 
 
+def test_times_in_names_hold_beside_a_dark_that_has_none(cli, studio):
+    whites = []
+    for shot in studio.shoot(["chart-20ms"], flats=False).shots:
+        whites += ["--white", studio.write(shot, "flat-10ms", np.full(studio.shading.shape, 0.5))]
+        whites += ["--dark", studio.frames / shot / "dark.tif"]
+    [image] = cli(*studio.command, "--space", "xyz").json["images"]
+    assert_allclose(studio.patches(image["path"]), studio.patch_xyz, atol=2e-3)
+    charts, out = [studio.frames / shot / "chart-20ms.tif" for shot in studio.shots], studio.out / "one.tif"
+    cli("export", "image", *charts, *whites, "--design", studio.folder / "design.json", "--space", "xyz", "--out", out)
+    assert_allclose(studio.patches(out)[8], studio.patch_xyz[8], rtol=0.03)
+
+
+@pytest.mark.parametrize(("pattern", "message"), [("*/discs.tif", "below black"), ("*/[fd][la]*", "times as bright")])
+def test_frames_of_another_bit_depth_than_their_flats_are_named(cli, studio, pattern, message):
+    for path in studio.shoot().frames.glob(pattern):
+        tifffile.imwrite(path, tifffile.imread(path) // 16)
+    assert message in cli(*studio.command, "--space", "xyz").json["images"][0]["cautions"][0]
+
+
+def test_a_session_that_only_read_a_chart_says_how_frames_are_read(studio, session):
+    for path in studio.shoot(["chart"]).frames.glob("*/*"):
+        tifffile.imwrite(path, (tifffile.imread(path) / 200).round().astype(np.uint8))
+    (studio.folder / "bench.toml").write_text("[camera]\nlinear = true\n", encoding="utf-8")
+    calib.measure_chart(session, files=studio.frames / "G 540", bench=studio.folder / "bench.toml")
+    [image] = scan.scan_folder(studio.frames, studio.design, session=session, out=studio.out, space="xyz").images
+    assert_allclose(studio.patches(image.path), studio.patch_xyz, atol=0.01)
+
+
 def test_a_pedestal_with_no_dark_is_named(cli, studio):
     assert "Any pedestal" in cli(*studio.shoot(darks=False).command).err
 
