@@ -173,11 +173,10 @@ def test_frames_of_another_bit_depth_than_their_flats_are_named(cli, studio, pat
     assert message in cli(*studio.command, "--space", "xyz").json["images"][0]["cautions"][0]
 
 
-def test_a_session_that_only_read_a_chart_says_how_frames_are_read(studio, session):
+def test_a_session_that_only_read_a_chart_says_how_frames_are_read(cli, studio, session):
     for path in studio.shoot(["chart"]).frames.glob("*/*"):
         tifffile.imwrite(path, (tifffile.imread(path) / 200).round().astype(np.uint8))
-    (studio.folder / "bench.toml").write_text("[camera]\nlinear = true\n", encoding="utf-8")
-    calib.measure_chart(session, files=studio.frames / "G 540", bench=studio.folder / "bench.toml")
+    assert cli("measure", "chart", "--session", session, "--files", studio.frames / "G 540", "--linear").status == 0
     [image] = scan.scan_folder(studio.frames, studio.design, session=session, out=studio.out, space="xyz").images
     assert_allclose(studio.patches(image.path), studio.patch_xyz, atol=0.01)
 
