@@ -39,6 +39,7 @@ class EstimatedSpectra(Plotted):
 
     Attributes:
         uncertainty: For each, the rms error to expect if its material is like the training samples.
+        error_shape: What to multiply that by at each wavelength.
         unlike: The names of those that are unlike all the training samples.
         held_out_rms: The mean rms error of the training samples, each left out of the fit.
     """
@@ -48,6 +49,7 @@ class EstimatedSpectra(Plotted):
     path: Path
     spectra: Spectra
     uncertainty: Array
+    error_shape: Array
     unlike: tuple[str, ...]
     held_out_rms: float
     notes: tuple[str, ...]
@@ -79,7 +81,7 @@ def draw_spectra(result: EstimatedSpectra) -> "Figure":
         axes = figure.subplots()
         for name, values, error in zip(spectra.names[:_MOST_DRAWN], spectra.values.T, result.uncertainty, strict=False):
             [line] = axes.plot(spectra.wavelength_nm, values, "--" if name in result.unlike else "-", label=name)
-            band = values - 1.96 * error, values + 1.96 * error
+            band = (values + np.outer((-1.96, 1.96), error * result.error_shape)).clip(0)
             axes.fill_between(spectra.wavelength_nm, *band, color=line.get_color(), alpha=0.15, linewidth=0)
         axes.set(xlabel="Wavelength (nm)", ylabel="Estimated reflectance")
         figure.legend(loc="outside right upper")
@@ -138,7 +140,9 @@ def export_spectra(
             CalibWarning,
             stacklevel=2,
         )
-    return EstimatedSpectra(Path(out), spectra, uncertainty, unlike, estimator.held_out_rms, (estimator.statement,))
+    return EstimatedSpectra(
+        Path(out), spectra, uncertainty, estimator.error_shape, unlike, estimator.held_out_rms, (estimator.statement,)
+    )
 
 
 def _whole(table: Responses) -> Responses:

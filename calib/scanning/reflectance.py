@@ -23,21 +23,27 @@ _CURVE_ERROR = 0.003
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    """`held_out_rms` is the mean rms error of training samples that were left out of the fit."""
+    """Its errors are those of training samples that were left out of the fit.
+
+    Attributes:
+        error_shape: The error at each wavelength, as a multiple of the rms over all. It is least where a channel sees.
+    """
 
     model: ReflectanceModel
     wavelength_nm: Array
     samples: str
     held_out_rms: float
+    error_shape: Array
     simulated: bool
 
     @classmethod
     def learnt(cls, responses: Array, samples: Spectra, noise: Array | None = None) -> Self:
         """From the responses (samples, channels) to these samples, which have no gaps."""
         model = fit_reflectance(responses, samples.values.T, noise=noise, rng=np.random.default_rng(0))
-        error = np.sqrt(np.square(model.held_out - samples.values.T).mean(axis=1)).mean()
+        squares = np.square(model.held_out - samples.values.T) + 1e-18
+        error, shape = np.sqrt(squares.mean(axis=1)).mean(), np.sqrt(squares.mean(axis=0) / squares.mean())
         name = f"{len(samples)} samples of {Path(samples.label).name}"
-        return cls(model, samples.wavelength_nm, name, float(error), samples.simulated)
+        return cls(model, samples.wavelength_nm, name, float(error), shape, samples.simulated)
 
     @classmethod
     def of_curves(cls, colouring: Colouring, samples: Spectra, noise: Array | float = 0.0) -> Self:
