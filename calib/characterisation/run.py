@@ -177,7 +177,9 @@ def _finding(name: str, results: SessionResults) -> str:
         case "sensitivity":
             curves = found.curves
             peaks = zip(curves.names, curves.wavelength_nm[curves.values.argmax(axis=0)], strict=True)
-            return " ".join([f"Peaks: {', '.join(f'{name} {nm:g} nm' for name, nm in peaks)}.", *found.notes])
+            listed = ", ".join(f"{name} {nm:g} nm" for name, nm in peaks)
+            covered = f"From {curves.wavelength_nm[0]:g} to {curves.wavelength_nm[-1]:g} nm."
+            return " ".join([covered, f"Peaks: {listed}.", *found.notes])
         case "light":
             return f"The lamp drifted {found.lamp_drift:+.2%} over its readings."
         case "chart":
