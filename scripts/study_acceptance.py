@@ -62,6 +62,7 @@ def study(design: SavedDesign, count: int, instrument: tuple[float, float], rng:
     lot = accept(design, measured, uncertainty=uncertainty, wavelength_uncertainty_nm=scale_nm)
     scorer, verdicts = Scorer(design), np.array([piece.verdict for piece in lot.pieces])
     errors = np.array([scorer.problem.score(np.interp(grid_nm, nm, curve)[None]).errors.mean() for curve in curves])
+    assert lot.specification is not None
     accurate, passed = errors <= lot.specification.max_delta_e, verdicts == "pass"
     groups = passed, passed & accurate, verdicts == "inconclusive", verdicts == "fail", ~accurate
     return Outcome(*(int(group.sum()) for group in groups))

@@ -86,7 +86,7 @@ def main() -> None:
             set(fault.split(" and ")),
             [[set(way.split(" and ")) for way in one.cause.split(" or ")] for one in trials],
         )
-        shares = [
+        shares: list[list[float]] = [
             [one.worst_nm <= 2 for one in trials],
             [one.share_held for one in trials],
             [one.next_ratio <= 1.15 for one in trials],

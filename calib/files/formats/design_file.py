@@ -196,7 +196,7 @@ class SavedDesign(_Record):
         score = score or problem.score_lit(filters)
         corrections = list(map(StoredCorrection.of, problem.lights.names, score.corrections))
         ignorance = {"training": training} if isinstance(training, str) else {}
-        fields = {
+        fields: dict[str, Any] = {
             "mode": problem.capture,
             "method": method,
             "filters": shots,

@@ -95,7 +95,8 @@ class Session:
 
     def frame_records(self, run_id: int) -> list[tuple[dict[str, Any], dict[str, Any]]]:
         """The devices and the settings of each of a run's frames."""
-        query = select(Reading.devices, Reading.settings).where(Reading.run_id == run_id, col(Reading.file).isnot(None))
+        columns: Any = select(Reading.devices, Reading.settings)
+        query = columns.where(Reading.run_id == run_id, col(Reading.file).isnot(None))
         with self._transaction() as database:
             return list(database.exec(query.order_by(col(Reading.id))))
 
