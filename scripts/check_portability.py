@@ -17,6 +17,7 @@ import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
@@ -89,14 +90,17 @@ def command_lines() -> list[list[str]]:
     return [*(shlex.split(line, comments=True) for line in lines), *(["calib", "demo", demo] for demo in DEMOS)]
 
 
-def passes(command: Sequence[str], folder: Path | str, *, quiet: bool) -> bool:
-    """Output goes through a pipe, as Python under Wine cannot use the terminal."""
-    done = subprocess.run(command, cwd=folder, input=b"", stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
-    output = done.stdout.decode(errors="replace")
-    good = done.returncode == 0 and not (quiet and re.search("[?�]E", output))
-    print("ok" if good else f"FAILED ({done.returncode})", *command[command.index("-m") + 1 :], flush=True)
-    if not (good and quiet):
-        print(output, flush=True)
+def passes(command: Sequence[str], folder: Path | str) -> bool:
+    """Output goes through a pipe, as Python under Wine cannot use the terminal. It must not lose the Δ of ΔE."""
+    print("$", *command[command.index("-m") + 1 :], flush=True)
+    pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    readable = True
+    with subprocess.Popen(command, cwd=folder, encoding="utf-8", errors="replace", **pipes) as process:
+        for line in process.stdout or ():
+            print(line, end="", flush=True)
+            readable &= not re.search("[?�]E", line)
+    good = process.returncode == 0 and readable
+    print("PASSED" if good else f"FAILED, with status {process.returncode}", flush=True)
     return good
 
 
@@ -112,9 +116,10 @@ def main() -> int:
         os.environ.pop(name, None)
     with (windows if options.where == "windows" else oldest)(folder) as python, tempfile.TemporaryDirectory() as empty:
         lines = [] if options.no_commands else command_lines()
-        results = [passes([*python, "-m", *line], empty, quiet=True) for line in lines]
+        results = [passes([*python, "-m", *line], empty) for line in lines]
         pytest = ("pytest", "-q", "--tb=short", "-p", "no:cacheprovider", *(tests or ("-n", "2", *PORTABLE)))
-        results.append(passes([*python, "-m", *pytest], ROOT, quiet=False))
+        results.append(passes([*python, "-m", *pytest], ROOT))
+    print(f"{sum(results)} of {len(results)} passed")
     return int(not all(results))
 
 

@@ -1,5 +1,6 @@
 """A session's report: the sections of its results, with the record of how they were made."""
 
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from calib.report.contents import Contents, read_contents
 from calib.report.plots import draw_refused_fit, draw_spectra
 from calib.validation import sections
 from calib.version import __version__
+from designs.spectra import Spectra
 
 
 class Report(NamedTuple):
@@ -23,12 +25,12 @@ def read_report(session: Path | str) -> Report:
         found = read_contents(opened)
     result, banner = found.validation, _banner(found)
     seed = f" The intervals are from Monte Carlo draws with seed {result.seed}." if result else ""
-    blocks = [
+    blocks: list[Block] = [
         banner,
         *(sections.figures(result) if result else ()),
         *_measurements(found),
         Section("Record", _record(found)),
-        result and sections.approval(result),
+        sections.approval(result) if result else None,
         Text(f"Written by calib {__version__} from the session folder alone.{seed}", "small"),
     ]
     return Report(f"{banner.title}: {found.name}", blocks, found.simulated)
@@ -53,12 +55,17 @@ def _minute(moment: str) -> str:
     return moment[:16].replace("T", " ")
 
 
+def _drawn(description: str, parts: Iterable[Spectra | None], found: Contents) -> list[Block]:
+    present = [part for part in parts if part is not None]
+    return [Picture(description, partial(draw_spectra, present, found.simulated))] if present else []
+
+
 def _measurements(found: Contents) -> list[Block]:
     curves: list[Block] = list(found.sensitivity.sections()) if found.sensitivity else []
     if found.assumed_camera is not None:
         curves = [
             "Assumed, not measured in this session.",
-            Picture("Each channel's curve", partial(draw_spectra, [found.assumed_camera], found.simulated)),
+            *_drawn("Each channel's curve", [found.assumed_camera], found),
         ]
     if found.refused_fit is not None:
         curves = [
@@ -76,21 +83,8 @@ def _measurements(found: Contents) -> list[Block]:
     ]
     return [
         Section("Sensitivities", curves),
-        Section(
-            "The light",
-            [
-                found.light
-                and Picture(
-                    "The spectrum of the light on the chart", partial(draw_spectra, [found.light], found.simulated)
-                )
-            ],
-        ),
-        Section(
-            "Filters",
-            [Picture("Transmittance of each filter", partial(draw_spectra, found.filters, found.simulated))]
-            if found.filters
-            else [],
-        ),
+        Section("The light", _drawn("The spectrum of the light on the chart", [found.light], found)),
+        Section("Filters", _drawn("Transmittance of each filter", found.filters, found)),
         Section("Layers", [Fields(layers)]),
         Section("The lamp", [block for part in (found.lamp, found.mix) if part for block in part.sections()]),
         Section("Noise", list(found.noise.sections()) if found.noise else []),

@@ -64,7 +64,7 @@ def bench_problem(request: Request, inputs: Inputs) -> ColourProblem:
         formula=request.formula,
         correction=request.method,
         budget=request.budget,
-        shares=request.design and request.design.exposure_shares,
+        shares=request.design.exposure_shares if request.design else None,
         lit_in_turn=not request.glass,
     )
 

@@ -12,14 +12,21 @@ from calib.validation.sources import WORDS
 from calib.validation.verdict import Finding
 from designs.corrections.fit import Correction
 
+# Each limit is where a fault is named: a few times what a careful laboratory has, and what the fit can be trusted with.
 _DRIFT_LIMIT = 0.01
+"""The light's steady change during one shot."""
 _EXCESS_LIMIT = 0.05
+"""The white's signal through a filter, beyond what its measured curve allows."""
 _GLARE_LIMIT, _GLOSS_LIMIT = 0.03, 0.0008
 """Of the frame's mean light, and of the white. An offset up to their sum is corrected and not named."""
 _BETTER_MATCH = 3.0
+"""How many times nearer another slot's curves must be, for a shot to count as taken through it."""
 _UNEVEN_LIMIT = 1.15
+"""The brightest over the dimmest light on the chart, after any flats."""
 _CARD_LIMIT = 0.02
+"""How far apart the channels see the white card."""
 _NONLINEAR_LIMIT = 0.08
+"""The response's bend from dark to light."""
 
 
 def bench_faults(fitted: Fitted, correction: Correction, clipped: Sequence[str]) -> list[Finding]:

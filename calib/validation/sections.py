@@ -19,7 +19,7 @@ _MOST_SWATCHES = 300
 
 def verdict(result: Validation, *more: Block) -> Section:
     heading = "Also found" if result.verdict == "pass" else "Likely cause"
-    blocks = [
+    blocks: list[Block] = [
         result.reason,
         *(f"{limit.sentence()}." for limit in result.limits[1:] if limit.sentence() not in result.reason),
         _gap_in_words(result),
@@ -34,7 +34,7 @@ def figures(result: Validation) -> list[Block]:
     rows = [
         (each.label, f"{each.delta_e:+.2f}", each.size, _yes(each.removed)) for each in result.gap_sources if each.shown
     ]
-    sources = [
+    sources: list[Block] = [
         _picture(result, "sources", "Each source's share of the gap between measurement and prediction"),
         Table("", ("Source", "ΔE", "Size", "Removed?"), rows, text_columns=4),
     ]
@@ -48,7 +48,7 @@ def figures(result: Validation) -> list[Block]:
 
 
 def approval(result: Validation) -> Block:
-    return result.signature and Section("Approval", [Fields(result.signature.rows())], detail=True)
+    return Section("Approval", [Fields(result.signature.rows())] if result.signature else [], detail=True)
 
 
 def _picture(result: Validation, name: str, description: str) -> Picture:
@@ -132,7 +132,7 @@ def _patches(result: Validation) -> list[Block]:
     patches = result.patches
     colours = zip(*map(_nearest_srgb, (patches.predicted_lab, patches.true_lab, patches.measured_lab)), strict=True)
     remarks = map("ΔE {:.2f} → {:.2f}".format, patches.predicted_delta_e, patches.measured_delta_e)
-    swatches = [
+    swatches: list[Block] = [
         Text("Each swatch shows the predicted, the true and the measured colour, as nearly as sRGB can.", "small"),
         Swatches(list(zip(patches.names, remarks, colours, strict=True))),
     ]

@@ -191,7 +191,7 @@ def plan_validation(
         designed=None if saved is None else saved.filters,
         method="linear" if saved is None else saved.correction,
         training=(saved and saved.reflectances) or load_spectra(DEFAULT_REFLECTANCES),
-        budget=saved and saved.budget,
+        budget=saved.budget if saved else None,
         camera=None,
         light=None,
         viewing=viewing,

@@ -40,7 +40,7 @@ class ErrorDraws:
         """From CIELAB draws of shape (draws, patches, 3), the first of which is the one to report."""
         pieces = lab.size // _AT_A_TIME + 1
         pairs = zip(*(np.array_split(each, pieces) for each in np.broadcast_arrays(lab, reference_lab)), strict=True)
-        errors = np.concatenate([delta_e(*pair, formula) for pair in pairs])
+        errors = np.concatenate([delta_e(found, true, formula) for found, true in pairs])
         return cls(formula, errors[0], errors[1:])
 
     @property
