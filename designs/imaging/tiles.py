@@ -32,9 +32,15 @@ class Sheet(NamedTuple):
 
 
 def tile_points(size: tuple[int, int], side: int) -> Image:
-    """Shape (tiles, side, side, 2): x and y of the pixels of tiles that are spread over an image."""
+    """Shape (tiles, side, side, 2): x and y of the pixels of tiles that are spread over an image.
+
+    An edge near a tile's rim biases its shift. Rows and columns are staggered, by the golden ratio, so that the tiles
+    along a chart's straight edges do not all share one bias.
+    """
     lines = (np.linspace(2, length - side - 2, min((length - 4) // side, _MOST_ACROSS)) for length in size)
-    origins = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 1, 1, 2).astype(np.intp)
+    grid = np.stack(np.meshgrid(*lines), axis=-1)
+    grid += side * (0.618 * np.moveaxis(np.indices(grid.shape[:2]), 0, -1) % 1 - 0.5)
+    origins = grid.clip(2, np.array(size) - side - 2).reshape(-1, 1, 1, 2).astype(np.intp)
     return np.asarray(origins.astype(np.float32) + np.stack(np.meshgrid(*[np.arange(side, dtype=np.float32)] * 2), -1))
 
 

@@ -30,6 +30,16 @@ def test_shift_scale_and_a_turn_are_found_whatever_the_contrast(width, factor, d
     assert found.left_px < 0.15
 
 
+@pytest.mark.parametrize("pitch", [24, 32])
+def test_a_grid_of_patches_does_not_bias_the_fit(pitch):
+    patches, size = np.random.default_rng(0).random((2, 22, 22), np.float32), (512, 384)
+    fixed, other = (cv2.GaussianBlur(np.kron(own, np.ones((4 * pitch,) * 2, "f4")), (0, 0), 2) for own in patches)
+    for offset in (1, 10, 19):  # In quarters of a pixel.
+        images = (each[at:, at:][: 4 * size[1], : 4 * size[0]] for each, at in ((fixed, offset), (other, offset + 14)))
+        found = align(*(band(block_means(image, 4)) for image in images))
+        assert displacement_px(found.warp, size, np.array([[1, 0, -3.5], [0, 1, -3.5]])) < 0.06
+
+
 def test_what_no_affine_map_can_take_out_is_reported():
     fixed, other = discs(480, 360)
     y, x = np.indices(fixed.shape, dtype=np.float32)
