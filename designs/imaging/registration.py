@@ -90,7 +90,10 @@ class Band:
             for columns in np.array_split(np.arange(corners.shape[1]), _WINDOWS_ACROSS):
                 x, y = cv2.minMaxLoc(corners[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1])[3]
                 places.append((columns[x] + side, rows[y] + side))
-        origins = np.array(places, dtype=np.intp) * self.factor - _WINDOW // 2
+        # Centred on a chart's corners, all windows would show one pattern, and their tiles share one bias.
+        scatter = np.random.default_rng(0).integers(-_EDGE_TILE // 2, _EDGE_TILE // 2, (len(places), 2))
+        origins = np.array(places, dtype=np.intp) * self.factor - _WINDOW // 2 + scatter
+        origins = origins.clip(0, np.array(self.size) - _WINDOW)
         return origins, self.sheet(origins)
 
     def sheet(self, origins: NDArray[np.intp]) -> Sheet:

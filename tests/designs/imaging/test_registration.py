@@ -40,6 +40,16 @@ def test_a_grid_of_patches_does_not_bias_the_fit(pitch):
         assert displacement_px(found.warp, size, np.array([[1, 0, -3.5], [0, 1, -3.5]])) < 0.06
 
 
+def test_the_windows_of_a_large_chart_do_not_share_a_bias():
+    size, shift, images = (1024, 768), np.array([[1, 0, -3.5], [0, 1, -3.5]]), []
+    for at, levels in zip((0, 7), np.random.default_rng(0).uniform(0.1, 0.9, (2, 24)), strict=True):
+        chart = np.full((2 * size[1], 2 * size[0]), 0.03, np.float32)
+        for index, level in enumerate(levels):
+            chart[208 + 292 * (index // 6) - at :, 172 + 292 * (index % 6) - at :][:244, :244] = level
+        images.append(band(block_means(cv2.GaussianBlur(chart, (0, 0), 1.2), 2), 2))
+    assert displacement_px(align(*images).warp, size, shift) < 0.1
+
+
 def test_what_no_affine_map_can_take_out_is_reported():
     fixed, other = discs(480, 360)
     y, x = np.indices(fixed.shape, dtype=np.float32)
