@@ -32,7 +32,7 @@ _WRONG_PLACES = ((23, 14), (-12, 27), (-31, -19))
 _DEFOCUS_PX = (0.0, 0.8, 1.3, 2.0, 3.0)
 """The standard deviations of the blurs that are tried."""
 _EDGES_MISS_PX = 0.35
-"""The most that edges are taken to be out. Values that say otherwise, or that lie further apart, are not trusted."""
+"""The most that edges are taken to be out. Values that say otherwise must leave far less, to be trusted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,11 +132,14 @@ def align(reference: Band, moving: Band) -> Alignment | None:
     if fit is None or fit[1] > 2 * doubt_px:  # A soft or noisy image shows more when it is reduced.
         return Alignment(warp, left_px())
     found = Alignment(fit[0], edges.left_px(fit[0]))
-    if found.left_px < _EDGES_MISS_PX and abs(defocus_px) < 1:
-        fine = (values := match(_VALUE_TILE, defocus_px)).fit(found.warp)
-        if fine and fine[1] < 2 * fit[1] and displacement_px(fine[0], reference.size, found.warp) < _EDGES_MISS_PX:
-            return Alignment(fine[0], values.left_px(fine[0]))
-    return found
+    if found.left_px > _EDGES_MISS_PX or abs(defocus_px) > 1:
+        return found
+    fine = (values := match(_VALUE_TILE, defocus_px)).fit(found.warp)
+    if fine is None or fine[1] > 2 * fit[1]:
+        return found
+    closer = Alignment(fine[0], values.left_px(fine[0]))
+    agrees = displacement_px(closer.warp, reference.size, found.warp) < _EDGES_MISS_PX
+    return closer if agrees or closer.left_px < found.left_px / 2 else found
 
 
 def _by_levels(reference: Band, moving: Band, start: Array) -> tuple[Array, float, Callable[[], float]] | None:
