@@ -132,12 +132,14 @@ def align(reference: Band, moving: Band) -> Alignment | None:
     if fit is None or fit[1] > 2 * doubt_px:  # A soft or noisy image shows more when it is reduced.
         return Alignment(warp, left_px())
     found = Alignment(fit[0], edges.left_px(fit[0]))
-    if found.left_px > _EDGES_MISS_PX or abs(defocus_px) > 1:
+    if found.left_px > 2 * _EDGES_MISS_PX or abs(defocus_px) > 1:
         return found
     fine = (values := match(_VALUE_TILE, defocus_px)).fit(found.warp)
     if fine is None or fine[1] > 2 * fit[1]:
         return found
     closer = Alignment(fine[0], values.left_px(fine[0]))
+    if found.left_px > _EDGES_MISS_PX:  # That may be true distortion, of which small tiles see only part.
+        return Alignment(closer.warp, found.left_px) if closer.left_px < found.left_px / 4 else found
     agrees = displacement_px(closer.warp, reference.size, found.warp) < _EDGES_MISS_PX
     return closer if agrees or closer.left_px < found.left_px / 2 else found
 
