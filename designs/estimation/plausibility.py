@@ -9,7 +9,7 @@ import numpy as np
 
 from designs.spectra import Array, Spectra
 
-_HIGHEST_CLOSED_END = {"short": 0.5, "long": 0.1}
+HIGHEST_CLOSED_END = {"short": 0.5, "long": 0.1}
 """As a share of a channel's peak. Cameras with the usual cut filters give up to 0.42 at 400 nm, below which glass and
 lamps fade fast. They give up to 0.05 at 700 nm, beyond which silicon and warm lights go on for 400 nm."""
 _LEAST_DIFFERENCE = 0.003
@@ -39,7 +39,7 @@ def open_ends(curves: Spectra, within_nm: Array | None = None) -> tuple[OpenEnd,
     values = values / np.where(values.max(axis=0) > 0, values.max(axis=0), np.inf)
     ends_nm = np.clip((wavelength_nm if within_nm is None else within_nm)[[0, -1]], *wavelength_nm[[0, -1]])
     found = []
-    for (side, limit), end_nm in zip(_HIGHEST_CLOSED_END.items(), ends_nm, strict=True):
+    for (side, limit), end_nm in zip(HIGHEST_CLOSED_END.items(), ends_nm, strict=True):
         beyond = wavelength_nm >= end_nm if side == "long" else wavelength_nm <= end_nm
         heights = np.maximum(values[beyond].max(axis=0), [np.interp(end_nm, wavelength_nm, own) for own in values.T])
         if names := tuple(name for name, height in zip(curves.names, heights, strict=True) if height > limit):

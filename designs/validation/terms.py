@@ -10,6 +10,7 @@ from typing import Literal
 
 import numpy as np
 
+from designs.estimation.plausibility import HIGHEST_CLOSED_END
 from designs.spectra import Array
 from designs.validation.draws import CHART_LENGTH_NM, bumps
 
@@ -234,7 +235,8 @@ def _curves(seen: Observation) -> Iterator[Effect]:
     yield Effect("light", (0.002 if seen.light_measured else 0.05) * smooth(weights, 60.0))
 
     # A curve that is still high at its last wavelength goes on beyond it, for about the width of a colour band.
-    cut_off = np.clip(weights[-1] / (nm[-1] - nm[-2]) * 100.0, 0, 1)
+    is_open = weights[-1] > HIGHEST_CLOSED_END["long"] * weights.max(axis=0)
+    cut_off = is_open * np.clip(weights[-1] / (nm[-1] - nm[-2]) * 100.0, 0, 1)
     beyond = (seen.chart[-1] if seen.infrared is None else seen.infrared)[:, None] - x
     yield Effect("infrared", _by_group((beyond * cut_off)[..., None], in_channel))
 

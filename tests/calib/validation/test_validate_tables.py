@@ -111,6 +111,7 @@ def test_real_bayer_frames_through_narrow_filters(shared, session):
     )
     assert found.uncorrected.mean > 6.5
     assert found.measured.mean < 3.1
+    assert (found.delivered.mean > 5, found.grades.fadgi in ("none", "1 star")) == (True, True)
     assert (found.gap_sources[0].name, found.causes[0], found.verdict) == (
         "uneven-light",
         "uneven-light",
