@@ -16,7 +16,7 @@ def test_the_example_notebook_runs_and_shows_its_results(tmp_path, monkeypatch):
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", ())]
     assert sum("image/png" in data for data in shown) == 3
-    assert "ΔE 1976: mean" in shown[0]["text/html"]
+    assert "<th>Mean</th>" in shown[0]["text/html"]
     assert max(len(data.get("text/plain", "")) for data in shown) < 600
 
 

@@ -41,10 +41,11 @@ def show(result: "Shown", *after: Block, as_json: bool, **keys: Any) -> None:
     if as_json:
         print_json(result.to_json() | keys)
     else:
-        print_blocks(["SIMULATED DATA" * result._is_simulated(), *result.sections(), *after])
+        simulated = result._is_simulated()
+        print_blocks(["SIMULATED DATA" * simulated, *result.sections(), *after], simulated=simulated)
 
 
-def print_blocks(blocks: Iterable[Block]) -> None:
+def print_blocks(blocks: Iterable[Block], *, simulated: bool = False) -> None:
     """A banner comes first on a page, but last here, where the end of the output is what stays in view."""
     for block in sorted(visible(blocks), key=lambda block: isinstance(block, Section) and block.tone != "plain"):
         match block:
@@ -59,7 +60,7 @@ def print_blocks(blocks: Iterable[Block]) -> None:
             case Section(title, inner, tone, detail=False):
                 first, *rest = visible(inner)
                 if tone != "plain" and isinstance(first, Text):
-                    print_blocks([f"\n{title.upper()}: {first.text}", *rest])
+                    print_blocks([f"\n{title.upper()}{' (simulated)' * simulated}: {first.text}", *rest])
                 else:
                     print_blocks([f"\n{title}", first, *rest])
 

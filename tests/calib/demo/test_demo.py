@@ -62,7 +62,7 @@ def test_the_coating_demo_ends_in_an_accepted_lot_through_serial_drivers(cli, tm
         (["--camera", "missing.csv"], "", "missing.csv"),
         (["--camera", "in.csv"], "wavelength,R,G,B\n400,1,1,1\n500,1,oops,1\n600,1,1,1\n", "oops"),
         (["--camera", "in.csv"], "wavelength,R,G,B\n900,1,1,1\n950,1,1,1\n1000,1,1,1\n", "do not overlap"),
-        (["--camera", "in.csv"], "wavelength,Y\n400,1\n500,1\n700,1\n", "needs 3 channels"),
+        (["--camera", "in.csv"], "wavelength,Y\n400,1\n500,1\n700,1\n", "needs several channels"),
         (["scanner", "--catalogue", "in.csv"], "wavelength,a,b,c\n800,1,1,1\n850,1,1,1\n900,1,1,1\n", "do not overlap"),
         (["--fault", "gremlins"], "", "filter-shift"),
         (["--emulate", "wheel=abacus"], "", "abacus"),

@@ -6,7 +6,7 @@ import pytest
 from drivers.frames.dng import write_dng
 from drivers.simulated.parts import AXIS_NM
 from drivers.simulated.truth import true_card
-from scripts.study_validation import CASES, laboratory, pixel_errors, run_session
+from scripts.study_validation import CASES, CLEAR, laboratory, pixel_errors, run_session
 
 
 @pytest.fixture(scope="module")
@@ -17,14 +17,14 @@ def ideal():
 
 @pytest.mark.parametrize("seed", [0, 1, 2])
 def test_on_an_ordinary_bench_a_good_filter_never_fails_and_a_bad_one_is_not_flattered(seed):
-    """The interval misses the truth now and then, so no seed's pass or coverage is asserted: the study counts those."""
+    """A well made filter can truly miss, as the radiometer's error is in its correction. Then it must not pass."""
     good, bad = run_session(seed, "ordinary")
-    assert good.truth < good.result.tolerance
     assert good.result.verdict != "fail"
+    assert good.result.verdict == "pass" or good.truth + CLEAR > min(good.result.tolerance, good.bare_truth)
     for outcome in (good, bad):
         result = outcome.result
         assert result.measured.mean == pytest.approx(outcome.truth, abs=0.2, rel=0.1)
-        assert result.verdict != "pass" or result.measured.interval[1] <= result.tolerance
+        assert result.verdict != "pass" or outcome.truth < result.tolerance + CLEAR / 2
         gap = sum(source.delta_e for source in result.gap_sources)
         removed = sum(source.delta_e for source in result.gap_sources if source.removed)
         expected = [result.uncorrected.mean - figure.mean for figure in (result.predicted, result.measured)]
@@ -77,7 +77,7 @@ def test_marked_times_are_read_as_true_ones(ideal, tmp_path):
                 data,
                 pattern="RGGB",
                 exposure_s=1 / marked,
-                model="",
+                model="Simulated camera",
                 simulated=True,
                 **levels,
             )

@@ -97,8 +97,8 @@ def with_roles(curves: Sequence[Curve], wanted: str) -> list[Curve]:
         is_own_dark = bool(names[index]) and curve.heading.lower().endswith("_dark") and curve.heading[:-5] in headings
         is_whole = not varying[index] and curve.values[0] % 1 == 0 and any(varying)
         is_number = is_whole and (len(curves) <= 5 if not curve.heading else wanted in RATIOS and curve.values[0] > 100)
-        # The only flat light is illuminant E, at 1 or 100.
-        is_figure = not varying[index] and any(varying) and wanted == "power" and curve.values[0] not in (1, 100)
+        # The only flat lights are one that is off, and illuminant E at 1 or 100.
+        is_figure = not varying[index] and any(varying) and wanted == "power" and curve.values[0] not in (0, 1, 100)
         if is_own_dark or is_number or (is_figure and not re.search(r"\be\b|equal|flat", names[index])):
             spare.add(index)
     marked = []
