@@ -25,6 +25,7 @@ TEST_TOOLS = ("emva1288", "httpx", "hypothesis", "pytest", "pytest-xdist", "spec
 DEMOS = ("camera", "scanner", "light", "coating")
 PORTABLE = ("tests/designs", "tests/calib", "tests/drivers/frames", "tests/drivers/simulated")
 """The other drivers' tests need pseudo-terminals or shell scripts."""
+LISTS_PORTS = "tests/calib/measurement/bench/test_devices.py"
 PROCESS_PRNG = """#include <windows.h>
 BOOLEAN NTAPI SystemFunction036(PVOID, ULONG);
 __declspec(dllexport) BOOL WINAPI ProcessPrng(PBYTE data, SIZE_T size) { return SystemFunction036(data, size); }
@@ -117,7 +118,15 @@ def main() -> int:
     with (windows if options.where == "windows" else oldest)(folder) as python, tempfile.TemporaryDirectory() as empty:
         lines = [] if options.no_commands else command_lines()
         results = [passes([*python, "-m", *line], empty) for line in lines]
-        pytest = ("pytest", "-q", "--tb=short", "-p", "no:cacheprovider", *(tests or ("-n", "2", *PORTABLE)))
+        pytest = (
+            "pytest",
+            "-q",
+            "--tb=short",
+            "-p",
+            "no:cacheprovider",
+            f"--ignore={LISTS_PORTS}",
+            *(tests or ("-n", "2", *PORTABLE)),
+        )
         results.append(passes([*python, "-m", *pytest], ROOT))
     print(f"{sum(results)} of {len(results)} passed")
     return int(not all(results))

@@ -62,7 +62,8 @@ def decode_page(path: Path, page: Any, *, mapped: bool = False) -> NDArray[Any]:
     """A directory's samples, shape (H, W, C)."""
     require_size(path, page.size)
     ends = (start + length for start, length in zip(page.dataoffsets, page.databytecounts, strict=False))
-    if page.compression != 1 and max(ends, default=0) > path.stat().st_size:  # Some codecs would fill in the rest.
+    is_cut = max(ends, default=0) > path.stat().st_size
+    if page.compression != 1 and is_cut:  # Some codecs would fill in the rest.
         raise damaged(path, "it ends in the middle of the picture")
     if page.compression not in tifffile.TIFF.DECOMPRESSORS:
         kind = _COMPRESSIONS.get(page.compression, f"TIFF's code {int(page.compression)}")
@@ -70,7 +71,8 @@ def decode_page(path: Path, page: Any, *, mapped: bool = False) -> NDArray[Any]:
             f"{path} is compressed in a way that cannot be read ({kind}). Convert it to an uncompressed DNG or TIFF "
             "with its maker's program."
         )
-    mapped = mapped and page.is_memmappable and page.parent.byteorder == "<"
+    # Windows says that it is out of memory if a map runs past the end of its file.
+    mapped = mapped and not is_cut and page.is_memmappable and page.parent.byteorder == "<"
     data = page.asarray(out="memmap") if mapped else page.asarray(buffersize=_BUFFER_BYTES)
     return np.atleast_3d(np.moveaxis(data, 0, -1) if page.axes == "SYX" else data)
 

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
-from serial.tools import list_ports
-
 from calib.errors import DeviceError, InputError
 from calib.files.display import Shown
 from calib.files.sections import Block, Table, Tone
@@ -99,6 +97,8 @@ class BenchCheck(Shown):
 
 def list_devices() -> DeviceList:
     """The drivers that are installed and the serial ports that exist. No port is opened."""
+    from serial.tools import list_ports  # Importing it fails where the system cannot list ports, as under Wine.
+
     ports = (
         PortInfo(
             port.device,
