@@ -37,7 +37,7 @@ from calib.runs import rough_time
 from calib.watching import Surroundings, Warned, surroundings
 
 _STATIC = Path(__file__).with_name("static")
-_NEWS_EVERY_S = 0.25
+_NEWS_EVERY_S = 0.5
 _STREAM_S = 4.0
 """A browser opens six connections at most. Streams that end and start again leave room for any number of tabs."""
 _FILE_POLICY = "sandbox allow-modals; default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -129,7 +129,7 @@ function showFrame() {
   $("#seen").hidden = !wantedFrame;
   if (!wantedFrame || isLoading || document.hidden || image.getAttribute("src") === wantedFrame) return;
   isLoading = true;
-  image.onload = image.onerror = () => setTimeout(() => { isLoading = false; showFrame(); }, page === "run" ? 800 : 0);
+  image.onload = image.onerror = () => setTimeout(() => { isLoading = false; showFrame(); }, page === "run" ? 1500 : 0);
   image.src = wantedFrame;
 }
 document.addEventListener("visibilitychange", showFrame);
