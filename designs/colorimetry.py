@@ -20,6 +20,8 @@ OBSERVERS: dict[Observer, str] = {
     "2015-10": "CIE 2015 10°",
 }
 LAB_KNEE = (6 / 29) ** 3
+BRADFORD = np.array([[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]])
+"""From XYZ to the primaries of Bradford's adaptation, which are about as narrow as a camera's."""
 
 
 @cache

@@ -11,6 +11,7 @@ from markupsafe import Markup
 from calib.console.actions import ACTIONS
 from calib.console.station import Station
 from calib.errors import InputError
+from calib.files.page import encodable
 from calib.measurement.aiming.monitor import Curves
 from calib.measurement.bench.file import OPEN, BenchFile, load_bench
 from calib.measurement.charts.location import parse_corners
@@ -30,7 +31,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
-        finalize=lambda value: value.encode(errors="replace").decode() if type(value) is str else value,
+        finalize=encodable,
     )
     environment.filters |= {"rough_time": rough_time, "plotted": _plotted, "worded": _worded}
     return environment

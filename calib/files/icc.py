@@ -6,16 +6,16 @@ from datetime import UTC, datetime
 import numpy as np
 
 from calib.errors import InputError
+from designs.colorimetry import BRADFORD
 from designs.spectra import Array
 
 D50 = np.array([0.9642, 1.0, 0.8249])
 """The white of the profile connection space."""
-_BRADFORD = np.array([[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]])
 
 
 def adaptation(from_xyz: Array, to_xyz: Array = D50) -> Array:
     """The linear Bradford transform that ICC and DNG prescribe, for XYZ as a column."""
-    return np.asarray(np.linalg.solve(_BRADFORD, (_BRADFORD @ to_xyz / (_BRADFORD @ from_xyz))[:, None] * _BRADFORD))
+    return np.asarray(np.linalg.solve(BRADFORD, (BRADFORD @ to_xyz / (BRADFORD @ from_xyz))[:, None] * BRADFORD))
 
 
 def matrix_profile(

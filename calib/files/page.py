@@ -35,13 +35,13 @@ def _template() -> "Template":
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        finalize=_encodable,
+        finalize=encodable,
     )
     environment.filters |= {"visible": visible, "kind": lambda block: type(block).__name__, "png": _png}
     return environment.get_template("page.html.j2")
 
 
-def _encodable(value: object) -> object:
+def encodable(value: object) -> object:
     """A file's name may hold bytes that are not UTF-8."""
     return value.encode(errors="replace").decode() if type(value) is str else value
 

@@ -21,7 +21,7 @@ from calib.validation.faults import bench_faults
 from calib.validation.inputs import Inputs
 from calib.validation.pixels import expected_deviations, seen_deviations
 from calib.validation.request import Request
-from calib.validation.result import GapSource, Patches, Performance, Validation
+from calib.validation.result import WORTH_SAYING, GapSource, Patches, Performance, Validation
 from calib.validation.sources import WORDS, gap_sources
 from calib.validation.verdict import Case, Finding, Limit, decide, default_tolerance
 from designs.corrections.fit import Correction
@@ -29,8 +29,6 @@ from designs.spectra import Spectra
 from designs.validation.checks import bandwidth_nm
 from designs.validation.intervals import ErrorDraws, Gap
 
-_WORTH_A_NOTE = 0.1
-"""A smaller gap of mean ΔE lies within the interval of even an ideal bench."""
 _WORTH_REFITTING = 0.95
 """A refit is advised only if it takes the error below this share of the interval's lower end."""
 
@@ -114,7 +112,7 @@ def analyse(request: Request, record: Record, inputs: Inputs, frozen: Frozen) ->
     colouring = colouring_of(fitted, frozen)
     delivery = deliver(fitted, record, colouring, sources)
     assumed, miss = list(notes.assumptions(fitted, record)), gaps["measurement"]
-    remains = miss.difference if miss.significant and abs(miss.difference) > _WORTH_A_NOTE else None
+    remains = miss.difference if miss.significant and abs(miss.difference) > WORTH_SAYING else None
     verdict, reason, next_steps = decide(
         Case(
             limits,

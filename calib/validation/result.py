@@ -14,6 +14,9 @@ from designs.spectra import Array, Spectra
 from designs.validation.checks import FilterCheck
 from designs.validation.intervals import DeltaEInterval, Gap
 
+WORTH_SAYING = 0.1
+"""A smaller gap of mean ΔE lies within the interval of even an ideal bench."""
+
 
 @dataclass(frozen=True)
 class Performance:

@@ -7,13 +7,11 @@ import numpy as np
 
 from calib.files.sections import Block, Fields, Items, Picture, Section, Swatches, Table, Text
 from calib.validation.labels import JUDGED, bare_label, error_rows
-from calib.validation.result import Validation
+from calib.validation.result import WORTH_SAYING, Validation
 from designs.colorimetry import OBSERVERS, DeltaE, as_observer
 from designs.spectra import Array
 from designs.validation.intervals import DeltaEInterval
 
-_WORTH_SAYING = 0.1
-"""A smaller gap of mean ΔE lies within the interval of even an ideal bench."""
 _MOST_SWATCHES = 300
 
 
@@ -155,7 +153,7 @@ def _gap_in_words(result: Validation) -> str:
     if result.delivered is not None and not result.from_table:
         said += f" The image from `calib scan` has {result.delivered.mean:.2f}."
     main = max(result.gap_sources, key=lambda source: source.delta_e)
-    if min(result.uncorrected.mean - result.predicted.mean, main.delta_e) < _WORTH_SAYING:
+    if min(result.uncorrected.mean - result.predicted.mean, main.delta_e) < WORTH_SAYING:
         return said
     if main is result.gap_sources[-1]:
         return f"{said} The largest part of the gap is not explained."

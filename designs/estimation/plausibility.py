@@ -7,6 +7,7 @@ from itertools import combinations, permutations
 
 import numpy as np
 
+from designs.colorimetry import BRADFORD
 from designs.spectra import Array, Spectra
 
 HIGHEST_CLOSED_END = {"short": 0.5, "long": 0.1}
@@ -16,8 +17,6 @@ _LEAST_DIFFERENCE = 0.003
 """Of a channel's spread, the least that another must leave unexplained. A copy leaves only its rounding, and
 neighbouring bands of a real 16-band imager leave over ten times this."""
 _COLOURS = tuple(re.compile(rf"({name})(?![a-z])", re.IGNORECASE) for name in ("r|red", "g[rb]?|green", "b|blue"))
-_XYZ_TO_SHARP = np.array([[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]])
-"""Bradford's primaries, which are about as narrow as a camera's."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,7 @@ def misnamed_channels(values: Array, names: Sequence[str], xyz: Array) -> dict[s
     matches = [[index for index, name in enumerate(names) if colour.match(name)] for colour in _COLOURS]
     named = {colour: found[0] for colour, found in enumerate(matches) if found}
     known = ~np.isnan(np.hstack([values, xyz])).any(axis=1)
-    primaries = _standardised(xyz[known] @ _XYZ_TO_SHARP.T)
+    primaries = _standardised(xyz[known] @ BRADFORD.T)
     if len(named) < 2 or copied_channels(primaries, "123"):  # Greys show no colour.
         return {}
     likeness = _standardised(values[known]).T @ primaries
